@@ -1,0 +1,1 @@
+"""A nightly hedging and risk job for books of European index options."""

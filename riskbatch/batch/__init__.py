@@ -1,0 +1,1 @@
+"""The end-of-day job and everything that drives it."""

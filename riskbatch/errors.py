@@ -1,0 +1,5 @@
+"""The error that a user can act on."""
+
+
+class RiskbatchError(Exception):
+    """A refusal. Its message is a plain sentence that gives the cause and the fix."""

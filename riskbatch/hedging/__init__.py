@@ -1,0 +1,1 @@
+"""Instruments, portfolios, exposures, strategies and error measures."""

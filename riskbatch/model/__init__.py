@@ -1,0 +1,1 @@
+"""The market model: factor decoding, the neural SDE and its simulation."""

@@ -1,0 +1,1 @@
+"""Black and Heston on plain arrays, in forward terms."""

@@ -1,0 +1,1 @@
+"""The derived DuckDB file and the HTML report."""

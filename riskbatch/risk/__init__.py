@@ -1,0 +1,1 @@
+"""Value at risk, stress tests and their statistics."""
