@@ -1,0 +1,40 @@
+"""Runs revisions in one transaction, on the database that riskbatch itself would use."""
+
+from alembic import context
+
+from riskbatch.batch.workspace import database_url, find_home
+from riskbatch.errors import RiskbatchError
+from riskbatch.store.database import Database
+from riskbatch.store.schema import Base
+
+
+def migrate(database: Database) -> None:
+    with database.plain_errors(), database.engine.connect() as connection:
+        driver = connection.connection.cursor()
+        if database.is_sqlite:
+            # Rebuilding a parent table drops it, which with enforcement on deletes its children.
+            # The pragma is ignored inside a transaction, so it goes straight to the driver.
+            driver.execute("PRAGMA foreign_keys = OFF")
+        try:
+            with connection.execution_options(sqlite_begin="BEGIN IMMEDIATE").begin():
+                context.configure(connection, target_metadata=Base.metadata, render_as_batch=True)
+                context.run_migrations()
+                if database.is_sqlite and (
+                    broken := driver.execute("PRAGMA foreign_key_check").fetchone()
+                ):
+                    raise RiskbatchError(
+                        f"The migration left rows of {broken[0]} without their {broken[2]}, "
+                        "so it was undone."
+                    )
+        finally:
+            if database.is_sqlite:
+                driver.execute("PRAGMA foreign_keys = ON")
+
+
+database = context.config.attributes.get("database") or Database(database_url(find_home(None)))
+if context.is_offline_mode():
+    context.configure(url=database.url, target_metadata=Base.metadata, literal_binds=True)
+    with context.begin_transaction():
+        context.run_migrations()
+else:
+    migrate(database)

@@ -1,0 +1,38 @@
+"""Facts about well-known underlyings, which stand in for keys that a job file leaves out.
+
+Only exchange facts belong here. Model and hedging defaults are the same for every market.
+"""
+
+from typing import Any
+
+# Underlying: its calendar in exchange_calendars, and index units per listed contract.
+_MARKETS = {
+    "SPX": ("XNYS", 100),
+    "XSP": ("XNYS", 100),
+    "NDX": ("XNYS", 100),
+    "RUT": ("XNYS", 100),
+    "SX5E": ("XEUR", 10),
+    "DAX": ("XEUR", 5),
+    "SMI": ("XSWX", 10),
+    "FTSE": ("XLON", 10),
+    "NK225": ("XTKS", 1000),
+    "TOPIX": ("XTKS", 10000),
+    "TXO": ("XTAI", 50),
+    "HSI": ("XHKG", 50),
+    "KOSPI200": ("XKRX", 250000),
+    "XJO": ("XASX", 10),
+}
+# On these the root named after the index settles at the open, and the weekly root at the close.
+_MORNING_SETTLED = ("SPX", "NDX", "RUT")
+
+
+def preset(underlying: str) -> dict[str, Any]:
+    name = underlying.strip().upper()
+    if name not in _MARKETS:
+        return {}
+    calendar, multiplier = _MARKETS[name]
+    morning_roots = [name] if name in _MORNING_SETTLED else []
+    return {
+        "multiplier": multiplier,
+        "market": {"calendar": calendar, "morning_roots": morning_roots},
+    }

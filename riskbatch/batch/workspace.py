@@ -1,0 +1,96 @@
+"""A workspace: its folders, its job files and its database."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from sqlalchemy import URL
+
+from riskbatch.batch.job import Job, default_job, read_jobs
+from riskbatch.errors import RiskbatchError
+from riskbatch.store import journal, migrate
+from riskbatch.store.database import Database, parse_url
+from riskbatch.store.locks import file_lock
+
+
+def find_home(home: str | os.PathLike[str] | None) -> Path:
+    return Path(home or os.environ.get("RISKBATCH_HOME") or ".").expanduser().resolve()
+
+
+def database_url(home: Path) -> URL:
+    if text := os.environ.get("RISKBATCH_DATABASE_URL"):
+        return parse_url(text)
+    return URL.create("sqlite", database=str(home / "riskbatch.db"))
+
+
+@dataclass(frozen=True)
+class Site:
+    """An open workspace, as the job's steps see it."""
+
+    home: Path
+    database: Database
+
+    @property
+    def inbox(self) -> Path:
+        return self.home / "inbox"
+
+    @property
+    def models(self) -> Path:
+        return self.home / "models_store"
+
+    @property
+    def reports(self) -> Path:
+        return self.home / "reports.duckdb"
+
+    @cached_property
+    def jobs(self) -> dict[str, Job]:
+        """The job files, by underlying."""
+        return read_jobs(self.home / "jobs")
+
+    def job(self, underlying: str) -> Job:
+        return self.jobs.get(underlying) or default_job(underlying)
+
+    def underlyings(self, only: str | None = None) -> dict[str, int]:
+        """The loaded underlyings' ids by name, or just the one asked for."""
+        with self.database.read() as connection:
+            known = journal.underlying_ids(connection)
+        if only is None:
+            return known
+        name = only.strip().upper()
+        if name not in known:
+            loaded = ", ".join(known) or "nothing yet"
+            raise RiskbatchError(f"Nothing is loaded for {name}; this workspace has {loaded}.")
+        return {name: known[name]}
+
+
+@contextmanager
+def open_site(home: Path, url: URL | None = None, *, check_schema: bool = True) -> Iterator[Site]:
+    """Open a workspace that `init` has made."""
+    database = Database(url or database_url(home))
+    try:
+        if not home.is_dir() or (database.is_sqlite and not Path(str(database)).exists()):
+            raise RiskbatchError(
+                f"{home} is not a workspace; make one with `riskbatch init`, or name one with -C."
+            )
+        if check_schema:
+            migrate.require_current(database)
+        yield Site(home, database)
+    finally:
+        database.close()
+
+
+def create(home: Path, url: URL | None = None) -> None:
+    """Make the folders and the schema. An existing workspace is left as it is."""
+    for folder in ("jobs", "inbox", "models_store"):
+        (home / folder).mkdir(parents=True, exist_ok=True)
+    database = Database(url or database_url(home))
+    try:
+        with file_lock(home, "the schema"):
+            if migrate.current_revision(database) is None:
+                migrate.upgrade(database)
+        migrate.require_current(database)
+    finally:
+        database.close()

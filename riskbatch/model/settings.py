@@ -1,0 +1,36 @@
+"""The [model] table of a job file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from riskbatch.market.lattice import DELTAS, TENOR_DAYS
+from riskbatch.settings import Section
+
+FactorKind = Literal["statistical", "dynamic_arbitrage", "static_arbitrage"]
+
+
+class ModelSettings(Section):
+    tenor_days: tuple[Annotated[int, Field(ge=7)], ...] = Field(TENOR_DAYS, min_length=1)
+    deltas: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(DELTAS, min_length=5)
+    factors: tuple[FactorKind, ...] = Field(
+        ("statistical", "static_arbitrage"), min_length=1, max_length=8
+    )
+    secondary_factors: int = Field(13, ge=0)
+    retrain: Literal["monthly", "quarterly", "yearly", "never"] = "quarterly"
+    min_days: int = Field(120, ge=40)
+    max_days: int = Field(1260, ge=40)
+    pool: tuple[str, ...] = ()
+    hidden_units: int = Field(16, ge=1, le=512)
+    max_epochs: int = Field(400, ge=1)
+    seed: int = Field(0, ge=0, lt=2**31)
+
+    @field_validator("tenor_days", "deltas")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(values)))
+
+    @field_validator("pool")
+    @classmethod
+    def _upper(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted({name.upper() for name in names}))

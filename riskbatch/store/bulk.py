@@ -1,0 +1,94 @@
+"""Columns of NumPy arrays to and from tables, without ORM objects."""
+
+import datetime as dt
+import io
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from riskbatch.store.schema import Base
+
+Columns = Mapping[str, Any]
+
+# One statement that inserts many rows is about twice as fast as `executemany` of single rows.
+_ROWS_PER_STATEMENT = 64
+_DTYPES = {float: "f8", int: "i8", bool: "?", dt.date: "M8[D]", dt.datetime: "M8[us]"}
+
+
+def insert(connection: Connection, table: type[Base], columns: Columns) -> None:
+    """Append rows given as arrays, lists or single values to repeat.
+
+    Dates are `datetime64[D]` or `date`. NaN, NaT and None become NULL, which a column that
+    must hold a value refuses.
+    """
+    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+    if not arrays[0].size:
+        return
+    write = _insert_sqlite if connection.dialect.name == "sqlite" else _copy_postgresql
+    write(connection.connection.cursor(), table.__tablename__, tuple(columns), arrays)
+
+
+def insert_missing(connection: Connection, table: type[Base], rows: list[dict[str, Any]]) -> None:
+    """Add the rows whose unique key is new. Safe when another writer adds the same ones."""
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    if rows:
+        connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
+
+
+def read(connection: Connection, query: Select[Any]) -> dict[str, NDArray[Any]]:
+    """A query's result by column. NULL is NaN among floats, NaT among dates, else None."""
+    fields = []
+    for name, column in query.selected_columns.items():
+        kind = column.type.python_type
+        may_be_null = kind in (int, bool) and getattr(column, "nullable", False)
+        fields.append((name, "O" if may_be_null else _DTYPES.get(kind, "O")))
+    with connection.execute(query) as result:
+        assert result.cursor is not None
+        records = np.fromiter(result.cursor, dtype=fields)  # type: ignore[call-overload]
+    return {name: np.ascontiguousarray(records[name]) for name, _ in fields}
+
+
+@lru_cache(maxsize=256)
+def _statement(table: str, names: tuple[str, ...], n_rows: int) -> str:
+    row = f"({','.join('?' * len(names))})"
+    return f"INSERT INTO {table} ({','.join(names)}) VALUES {','.join([row] * n_rows)}"
+
+
+def _insert_sqlite(
+    cursor: Any, table: str, names: tuple[str, ...], arrays: tuple[NDArray[Any], ...]
+) -> None:
+    cells = np.empty((len(arrays[0]), len(names)), dtype=object)
+    for i, values in enumerate(arrays):
+        cells[:, i] = _sqlite_values(values)
+    split = len(cells) - len(cells) % _ROWS_PER_STATEMENT
+    if split:
+        blocks = cells[:split].reshape(-1, _ROWS_PER_STATEMENT * len(names))
+        cursor.executemany(_statement(table, names, _ROWS_PER_STATEMENT), blocks.tolist())
+    cursor.executemany(_statement(table, names, 1), cells[split:].tolist())
+
+
+def _sqlite_values(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)  # the driver binds int much faster than bool
+    if values.dtype.kind == "M" or isinstance(values[0], dt.date):
+        dates, index = np.unique(values.astype("M8[D]"), return_inverse=True)
+        return np.where(np.isnat(dates), np.array(None), dates.astype(str))[index]
+    return values
+
+
+def _copy_postgresql(
+    cursor: Any, table: str, names: tuple[str, ...], arrays: tuple[NDArray[Any], ...]
+) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    rows = pa.table([pa.array(np.array(a), from_pandas=True) for a in arrays], names=names)
+    text = io.BytesIO()
+    csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
+    with cursor.copy(f"COPY {table} ({','.join(names)}) FROM STDIN (FORMAT csv)") as copy:
+        copy.write(text.getbuffer())

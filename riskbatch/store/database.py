@@ -1,0 +1,111 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
+
+from riskbatch.errors import RiskbatchError
+
+_SQLITE_PRAGMAS = (
+    "busy_timeout = 600000",  # another underlying's load may hold the one write slot for minutes
+    "journal_mode = WAL",
+    "synchronous = NORMAL",  # a power cut may undo the last days, whole; the next run redoes them
+    "foreign_keys = ON",
+    "cache_size = -32000",
+    "wal_autocheckpoint = 8000",
+)
+
+
+class DatabaseError(RiskbatchError):
+    """The database could not be reached or written. The open transaction was rolled back."""
+
+
+def parse_url(text: str) -> URL:
+    """A SQLite or PostgreSQL URL. Errors never repeat the text, which may hold a password."""
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise RiskbatchError(
+            "RISKBATCH_DATABASE_URL is not a database URL; write it as "
+            "postgresql://user:password@host/name or sqlite:///path."
+        ) from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        if "@" in (url.host or ""):
+            raise RiskbatchError("Write the @ in the database password as %40.")
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise RiskbatchError("RISKBATCH_DATABASE_URL must name a PostgreSQL or SQLite database.")
+    return url
+
+
+class Database:
+    """The system of record. `write` and `read` each own one transaction."""
+
+    def __init__(self, url: URL) -> None:
+        self.url = url
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        try:
+            self.engine = create_engine(url, hide_parameters=True)
+        except ImportError:
+            raise RiskbatchError(
+                'PostgreSQL needs its driver; install it with pip install ".[postgres]".'
+            ) from None
+        if self.is_sqlite:
+            event.listen(self.engine, "connect", _prepare_sqlite)
+            event.listen(self.engine, "begin", _begin_sqlite)
+
+    def __str__(self) -> str:
+        if self.is_sqlite:
+            return str(self.url.database)
+        return self.url.set(query={}).render_as_string(hide_password=True)
+
+    def write(self) -> AbstractContextManager[Connection]:
+        """A transaction that commits whole or not at all."""
+        return self._transaction(sqlite_begin="BEGIN IMMEDIATE")
+
+    def read(self) -> AbstractContextManager[Connection]:
+        """One consistent view of the database, which blocks no writer."""
+        if self.is_sqlite:
+            return self._transaction()
+        return self._transaction(isolation_level="REPEATABLE READ")
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def plain_errors(self) -> Iterator[None]:
+        """Turn a lost server, a full disk or a damaged file into one sentence."""
+        driver = self.engine.dialect.loaded_dbapi
+        try:
+            yield
+        except (exc.DBAPIError, driver.Error) as error:
+            cause = getattr(error, "orig", error)
+            is_damaged = type(cause) is sqlite3.DatabaseError
+            if not is_damaged and not isinstance(cause, driver.OperationalError):
+                raise
+            reason = str(cause).strip().partition("\n")[0]
+            raise DatabaseError(
+                f"The database {self} failed ({reason}); finished days are kept, "
+                "so fix that and run the command again."
+            ) from None
+
+    @contextmanager
+    def _transaction(self, **options: Any) -> Iterator[Connection]:
+        with self.plain_errors(), self.engine.connect() as connection:
+            connection.execution_options(**options)
+            with connection.begin():
+                yield connection
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    # The driver's own transaction handling leaves reads and DDL outside the transaction.
+    connection.isolation_level = None
+    for pragma in _SQLITE_PRAGMAS:
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    connection.exec_driver_sql(connection.get_execution_options().get("sqlite_begin", "BEGIN"))

@@ -1,0 +1,57 @@
+"""Small writes and look-ups that every command shares: underlyings, attempts, findings."""
+
+import datetime as dt
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, insert, select
+
+from riskbatch.findings import Finding
+from riskbatch.store import bulk
+from riskbatch.store.schema import log
+from riskbatch.store.schema.base import now
+from riskbatch.store.schema.inputs import Underlying
+
+
+def underlying_ids(connection: Connection) -> dict[str, int]:
+    query = select(Underlying.name, Underlying.id).order_by(Underlying.name)
+    return {name: number for name, number in connection.execute(query)}
+
+
+def add_underlying(connection: Connection, name: str) -> int:
+    """The underlying's id, adding it if it is new."""
+    bulk.insert_missing(connection, Underlying, [{"name": name}])
+    return underlying_ids(connection)[name]
+
+
+def record_run(
+    connection: Connection,
+    underlying_id: int | None,
+    date: dt.date | None,
+    command: str,
+    status: str,
+    message: str,
+) -> int:
+    row = {
+        "underlying_id": underlying_id,
+        "date": date,
+        "command": command,
+        "status": status,
+        "message": message,
+        "finished_at": now(),
+    }
+    return connection.execute(insert(log.Run).returning(log.Run.id), row).scalar_one()
+
+
+def record_findings(
+    connection: Connection,
+    underlying_id: int,
+    date: dt.date,
+    stage: str,
+    findings: Iterable[Finding],
+) -> None:
+    rows = [
+        {"underlying_id": underlying_id, "date": date, "stage": stage, **finding._asdict()}
+        for finding in findings
+    ]
+    if rows:
+        connection.execute(insert(log.Finding), rows)

@@ -1,0 +1,227 @@
+"""What one night produces. Every row is deleted with its day's row in `results`."""
+
+import datetime as dt
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column
+
+from riskbatch.store.schema.base import CLUSTERED, Base, key, owner, reference
+
+
+class Strategy(Base):
+    __tablename__ = "strategies"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+
+
+class Result(Base):
+    """A finished day. Its key is what makes a second result for a business date impossible."""
+
+    __tablename__ = "results"
+
+    day_id: Mapped[int] = reference("markets.day_id", primary=True)
+    run_id: Mapped[int] = reference("runs.id")
+    settings_id: Mapped[int] = reference("settings.id")
+    model_id: Mapped[str | None] = reference("models.id")
+    is_arbitrage_free: Mapped[bool | None]
+    multiplier: Mapped[float]
+    token: Mapped[str]
+
+
+class _OfDay(Base):
+    __abstract__ = True
+    __table_args__ = CLUSTERED
+
+    day_id: Mapped[int] = owner("results.day_id")
+
+
+class _OfPortfolio(_OfDay):
+    __abstract__ = True
+
+    portfolio_id: Mapped[int] = mapped_column(
+        ForeignKey("portfolios.id"), primary_key=True, sort_order=-1
+    )
+
+
+class Carry(Base):
+    """The arrays that later nights need from this one, so that no night reads all of history."""
+
+    __tablename__ = "carries"
+
+    day_id: Mapped[int] = owner("results.day_id")
+    arrays: Mapped[bytes]
+
+
+class Factor(_OfDay):
+    __tablename__ = "factors"
+
+    factor: Mapped[int] = key()
+    value: Mapped[float]
+
+
+class HestonParameters(_OfDay):
+    __tablename__ = "heston_parameters"
+
+    v0: Mapped[float]
+    theta: Mapped[float]
+    kappa: Mapped[float]
+    sigma: Mapped[float]
+    rho: Mapped[float]
+    mape_pct: Mapped[float]
+    status: Mapped[str]
+
+
+class OptionGreeks(_OfDay):
+    """The market model's columns are empty on a day without a model."""
+
+    __tablename__ = "option_greeks"
+
+    expiry: Mapped[dt.date] = key()
+    strike: Mapped[float] = key()
+    is_call: Mapped[bool] = key()
+    is_morning: Mapped[bool] = key()
+    mark: Mapped[float]
+    mark_source: Mapped[str]
+    is_liquid: Mapped[bool]
+    implied_vol: Mapped[float]
+    surface_vol: Mapped[float]
+    bs_delta: Mapped[float]
+    bs_vega: Mapped[float]
+    heston_mv_delta: Mapped[float]
+    heston_vega: Mapped[float]
+    nsde_delta: Mapped[float | None]
+    nsde_mv_delta: Mapped[float | None]
+    xi1_exposure: Mapped[float | None]
+
+
+class HedgeOption(_OfDay):
+    """The listed calls that the day's hedges use. Leg 0, the underlying, has no row."""
+
+    __tablename__ = "hedge_options"
+
+    leg: Mapped[int] = key()
+    root: Mapped[str]
+    expiry: Mapped[dt.date]
+    strike: Mapped[float]
+    mark: Mapped[float]
+
+
+class HedgePosition(_OfPortfolio):
+    __tablename__ = "hedge_positions"
+
+    strategy_id: Mapped[int] = reference("strategies.id", primary=True)
+    leg: Mapped[int] = key()
+    quantity: Mapped[float]  # to hold beside the portfolio, in index units; negative is short
+    is_fallback: Mapped[bool]
+
+
+class Closing(_OfDay):
+    """The hedges of one horizon that closed on this day."""
+
+    __tablename__ = "closings"
+
+    horizon_days: Mapped[int] = key()
+    open_date: Mapped[dt.date]
+    n_strategies: Mapped[int]
+
+
+class HedgeResult(_OfPortfolio):
+    __tablename__ = "hedge_results"
+
+    strategy_id: Mapped[int] = reference("strategies.id", primary=True)
+    horizon_days: Mapped[int] = key()
+    unhedged_pnl: Mapped[float]
+    hedged_pnl: Mapped[float]
+    ewma_error_pct: Mapped[float | None]  # empty while the unhedged P&L has always been zero
+    underlying_traded: Mapped[float]
+    options_traded: Mapped[float]
+    cost: Mapped[float]
+
+
+class SweepResult(_OfPortfolio):
+    __tablename__ = "sweep_results"
+
+    strategy_id: Mapped[int] = reference("strategies.id", primary=True)
+    horizon_days: Mapped[int] = key()
+    is_tenor: Mapped[bool] = key()
+    target: Mapped[int] = key()  # months, or delta in percent
+    unhedged_pnl: Mapped[float]
+    hedged_pnl: Mapped[float]
+
+
+class StrategyWeight(_OfDay):
+    __tablename__ = "strategy_weights"
+
+    strategy_id: Mapped[int] = reference("strategies.id", primary=True)
+    term: Mapped[str] = key()
+    weight: Mapped[float]
+
+
+class BookDay(_OfPortfolio):
+    __tablename__ = "book_days"
+
+    snapshot_id: Mapped[int] = reference("snapshots.id")
+    value: Mapped[float]
+    n_lines: Mapped[int]
+    n_flagged: Mapped[int]
+    n_unmarked: Mapped[int]
+    flagged_delta_pct: Mapped[float]
+    flagged_vega_pct: Mapped[float]
+
+
+class BookLine(_OfPortfolio):
+    """A line's value on the day. The figures are empty where the line has a problem."""
+
+    __tablename__ = "book_lines"
+
+    line: Mapped[int] = key()
+    units: Mapped[float | None]
+    mark: Mapped[float | None]
+    mark_source: Mapped[str | None]
+    delta_units: Mapped[float | None]
+    vega: Mapped[float | None]
+    flags: Mapped[str]
+    problem: Mapped[str | None]
+
+
+class Exposure(_OfPortfolio):
+    __tablename__ = "exposures"
+
+    strategy_id: Mapped[int] = reference("strategies.id", primary=True)
+    exposure: Mapped[str] = key()
+    unhedged: Mapped[float]
+    hedged: Mapped[float]
+
+
+class PnlComponent(_OfPortfolio):
+    __tablename__ = "pnl_components"
+
+    component: Mapped[str] = key()
+    open_date: Mapped[dt.date]
+    pnl: Mapped[float]
+
+
+class VarForecast(_OfPortfolio):
+    __tablename__ = "var_forecasts"
+
+    hedge: Mapped[str] = key()  # a strategy, or 'unhedged'
+    method: Mapped[str] = key()
+    level: Mapped[float] = key()
+    horizon_days: Mapped[int] = key()
+    value_at_risk: Mapped[float]
+    expected_shortfall: Mapped[float]
+
+
+class StressResult(_OfPortfolio):
+    """A grid point (with its ξ_1 move) or a replayed day (with its date)."""
+
+    __tablename__ = "stress_results"
+
+    scenario: Mapped[int] = key()
+    underlying_move_pct: Mapped[float]
+    xi1_move: Mapped[float | None]
+    replayed_date: Mapped[dt.date | None]
+    unhedged_pnl: Mapped[float]
+    hedge: Mapped[str]
+    hedged_pnl: Mapped[float]
