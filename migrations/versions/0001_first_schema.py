@@ -206,7 +206,11 @@ def upgrade() -> None:
         sa.Column("tenor_days", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("rate", sa.Double(), nullable=False),
         sa.Column("file_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("patched_file_id", sa.Integer(), autoincrement=False, nullable=True),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("fk_zero_rates_file_id")),
+        sa.ForeignKeyConstraint(
+            ["patched_file_id"], ["files.id"], name=op.f("fk_zero_rates_patched_file_id")
+        ),
         sa.ForeignKeyConstraint(
             ["underlying_id"], ["underlyings.id"], name=op.f("fk_zero_rates_underlying_id")
         ),
@@ -223,7 +227,9 @@ def upgrade() -> None:
         sa.Column("fit_error_vol", sa.Double(), nullable=True),
         sa.Column("days_elapsed", sa.Integer(), nullable=True),
         sa.Column("log_return", sa.Double(), nullable=True),
+        sa.Column("vol_moves", sa.LargeBinary(), nullable=True),
         sa.Column("surface", sa.LargeBinary(), nullable=True),
+        sa.Column("curve", sa.LargeBinary(), nullable=True),
         sa.Column("token", sa.Text(), nullable=False),
         sa.CheckConstraint("status in ('ok', 'stale', 'failed')", name=op.f("ck_markets_status")),
         sa.ForeignKeyConstraint(
@@ -299,6 +305,7 @@ def upgrade() -> None:
         sa.Column("ask", sa.Double(), nullable=True),
         sa.Column("volume", sa.Double(), nullable=True),
         sa.Column("open_interest", sa.Double(), nullable=True),
+        sa.Column("patched_file_id", sa.Integer(), autoincrement=False, nullable=True),
         sa.ForeignKeyConstraint(
             ["contract_id"], ["contracts.id"], name=op.f("fk_quotes_contract_id")
         ),
@@ -306,6 +313,9 @@ def upgrade() -> None:
             ["day_id"], ["days.id"], name=op.f("fk_quotes_day_id"), ondelete="CASCADE"
         ),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("fk_quotes_file_id")),
+        sa.ForeignKeyConstraint(
+            ["patched_file_id"], ["files.id"], name=op.f("fk_quotes_patched_file_id")
+        ),
         sa.PrimaryKeyConstraint("day_id", "contract_id", name=op.f("pk_quotes")),
         sqlite_with_rowid=False,
     )
@@ -366,12 +376,16 @@ def upgrade() -> None:
         sa.Column("position", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("implied_vol", sa.Double(), nullable=False),
         sa.Column("file_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("patched_file_id", sa.Integer(), autoincrement=False, nullable=True),
         sa.CheckConstraint("axis in ('moneyness', 'delta')", name=op.f("ck_surface_points_axis")),
         sa.CheckConstraint("implied_vol > 0", name=op.f("ck_surface_points_implied_vol")),
         sa.ForeignKeyConstraint(
             ["day_id"], ["days.id"], name=op.f("fk_surface_points_day_id"), ondelete="CASCADE"
         ),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], name=op.f("fk_surface_points_file_id")),
+        sa.ForeignKeyConstraint(
+            ["patched_file_id"], ["files.id"], name=op.f("fk_surface_points_patched_file_id")
+        ),
         sa.PrimaryKeyConstraint(
             "day_id", "tenor_days", "axis", "position", name=op.f("pk_surface_points")
         ),
@@ -597,7 +611,7 @@ def upgrade() -> None:
         sa.Column("expiry", sa.Date(), autoincrement=False, nullable=False),
         sa.Column("strike", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("is_call", sa.Boolean(), autoincrement=False, nullable=False),
-        sa.Column("is_morning", sa.Boolean(), autoincrement=False, nullable=False),
+        sa.Column("root", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("mark", sa.Double(), nullable=False),
         sa.Column("mark_source", sa.Text(), nullable=False),
         sa.Column("is_liquid", sa.Boolean(), nullable=False),
@@ -614,7 +628,7 @@ def upgrade() -> None:
             ["day_id"], ["results.day_id"], name=op.f("fk_option_greeks_day_id"), ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint(
-            "day_id", "expiry", "strike", "is_call", "is_morning", name=op.f("pk_option_greeks")
+            "day_id", "expiry", "strike", "is_call", "root", name=op.f("pk_option_greeks")
         ),
         sqlite_with_rowid=False,
     )

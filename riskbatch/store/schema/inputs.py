@@ -106,6 +106,9 @@ class Quote(Base):
     ask: Mapped[float | None]
     volume: Mapped[float | None]
     open_interest: Mapped[float | None]
+    # Where `file_id` only patched the row: the file that supplied it, and whose correction may
+    # remove it.
+    patched_file_id: Mapped[int | None] = reference("files.id")
 
 
 class ReplacedQuote(Base):
@@ -134,6 +137,7 @@ class SurfacePoint(Base):
     position: Mapped[float] = key()  # K/F, or delta as a fraction (negative for a put)
     implied_vol: Mapped[float]
     file_id: Mapped[int] = reference("files.id")
+    patched_file_id: Mapped[int | None] = reference("files.id")  # as for quotes
 
 
 class ZeroRate(Base):
@@ -144,6 +148,7 @@ class ZeroRate(Base):
     tenor_days: Mapped[float] = key()
     rate: Mapped[float]  # continuously compounded, as a fraction
     file_id: Mapped[int] = reference("files.id")
+    patched_file_id: Mapped[int | None] = reference("files.id")  # as for quotes
 
 
 class Portfolio(Base):

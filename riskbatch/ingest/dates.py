@@ -1,0 +1,132 @@
+"""Dates as people, spreadsheets and file names write them."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from riskbatch.errors import RiskbatchError
+
+_MONTHS = (
+    "january januar janvier janv",
+    "february februar février févr",
+    "march märz mär mrz mars",
+    "april avril avr",
+    "may mai",
+    "june juni juin",
+    "july juli juillet juil",
+    "august août",
+    "september sept septembre",
+    "october oktober okt octobre",
+    "november novembre",
+    "december dezember dez décembre déc",
+)
+_MONTH_OF = {
+    name: number for number, names in enumerate(_MONTHS, 1) for name in (names[:3], *names.split())
+}
+_TIME = re.compile(r"(?:t|\s+at\s+|[\s,@]+)\d{1,2}:\d\d.*$")
+_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/. 年]) ?(\d{1,2}) ?[-/. 月] ?(\d{1,4})[日.]?")
+_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
+_YEARS = range(1970, 2100)
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+
+
+@lru_cache(maxsize=1 << 14)
+def parse_date(cell: Any, order: str | None = None, form: str | None = None) -> dt.date | None:
+    """The date as written, whatever time follows it; None if the cell is not one."""
+    try:
+        date = _parse(cell, order, form)
+    except (ValueError, OverflowError):
+        return None
+    return date if date and date.year in _YEARS else None
+
+
+def _parse(cell: Any, order: str | None, form: str | None) -> dt.date | None:
+    if isinstance(cell, dt.date):
+        return dt.date(cell.year, cell.month, cell.day)
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", str(cell).strip())
+    if form:
+        try:
+            return dt.datetime.strptime(text, form).date()
+        except (ValueError, re.error):
+            # Dates and expiries are often spelt differently; only never against the format.
+            if _THREE_NUMBERS.fullmatch(_bare(text)) and not re.match(r"\d{4}", text):
+                return None
+    text = _bare(text)
+    if re.fullmatch(r"\d{8}", text):
+        return dt.date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text):
+        return _EXCEL_EPOCH + dt.timedelta(int(text[:5]))
+    if re.fullmatch(r"\d{10}(?:\d{3}){0,3}", text):
+        return dt.datetime.fromtimestamp(int(text[:10]), dt.UTC).date()
+    if match := _THREE_NUMBERS.fullmatch(text):
+        parts = match.group(1, 3, 4)
+        order = "ymd" if len(parts[0]) == 4 else order
+        if order is None:
+            return None
+        named = dict(zip(order, parts, strict=True))
+        return dt.date(_year(named["y"]), int(named["m"]), int(named["d"]))
+    return _with_month_name(text)
+
+
+def _bare(text: str) -> str:
+    return _TIME.sub("", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+def _with_month_name(text: str) -> dt.date | None:
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
+    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    if len(words) != 1 or words[0] not in _MONTH_OF or len(numbers) != 2:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return dt.date(_year(year), _MONTH_OF[words[0]], int(day))
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    if len(digits) != 2:
+        return year
+    return year + (1900 if year >= _YEARS.start % 100 else 2000)
+
+
+def find_date_order(cells: Iterable[Any], default: str | None) -> str | None:
+    """Whether day or month comes first. None while no cell depends on it."""
+    proofs: dict[str, str] = {}
+    doubtful = None
+    is_needed = False
+    for cell in cells:
+        if not isinstance(cell, str) or parse_date(cell):
+            continue
+        dmy, mdy = parse_date(cell, "dmy"), parse_date(cell, "mdy")
+        is_needed = is_needed or bool(dmy or mdy)
+        if bool(dmy) != bool(mdy):
+            proofs.setdefault("dmy" if dmy else "mdy", cell.strip())
+        elif dmy != mdy:
+            doubtful = doubtful or cell.strip()
+    if not is_needed:
+        return None
+    if default == "ymd":
+        return default
+    if len(proofs) == 2:
+        raise RiskbatchError(
+            f"{proofs['dmy']} has the day first but {proofs['mdy']} the month; "
+            "write all dates one way, or give --date-order dmy, mdy or ymd."
+        )
+    if proofs or default:
+        return next(iter(proofs), default)
+    # No country writes the month first with full stops.
+    if doubtful is None or re.match(r"\d+\.", doubtful):
+        return "dmy"
+    raise RiskbatchError(
+        f"the file does not show whether {doubtful} has the day or the month first; "
+        "give --date-order dmy or --date-order mdy."
+    )
+
+
+def date_in_name(name: str) -> dt.date | None:
+    """The one year-first date in a file's name."""
+    dates = {parse_date(y + m + d) for y, _, m, d in _IN_NAME.findall(name)} - {None}
+    return dates.pop() if len(dates) == 1 else None

@@ -1,0 +1,276 @@
+"""The reader that all layouts share: a matched table as typed fields, block by block."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbatch.arrays import Bools, Floats
+from riskbatch.errors import RiskbatchError
+from riskbatch.ingest.dates import date_in_name, find_date_order, parse_date
+from riskbatch.ingest.formats import check_rows
+from riskbatch.ingest.ledger import Ledger
+from riskbatch.ingest.names import parse_symbol, plain_name, word
+from riskbatch.ingest.numbers import find_decimal_mark, parse_number
+from riskbatch.ingest.recognition import Match
+from riskbatch.ingest.request import Request
+from riskbatch.ingest.settings import NUMBER_FIELDS
+from riskbatch.ingest.tables import Block, Column, cell_text
+
+# A row may stop before these, as spreadsheets leave out empty cells at its end.
+_OPTIONAL = ("spot", "volume", "open_interest", "root", "barrier", "multiplier", "style")
+_TOTAL = re.compile(r"(?:sub|grand)?total|sum$|summe|gesamt")
+_OUT_OF_SCOPE = ("other_product", "other_date", "filtered", "not_data")
+
+
+@dataclass
+class Source:
+    """A matched table, and how its numbers and dates are written once that is known."""
+
+    match: Match
+    part: str
+    file_name: str
+    request: Request
+    ledger: Ledger
+    decimal: str | None = None
+    date_order: str | None = None
+
+    def learn(self, sides: list[dict[str, Column]]) -> None:
+        def cells(fields: tuple[str, ...]) -> Iterator[Any]:
+            return (v for side in sides for f in fields if f in side for v in side[f].values)
+
+        request, match = self.request, self.match
+        self.decimal = self.decimal or request.decimal
+        self.date_order = self.date_order or request.date_order
+        if not self.decimal:
+            usual = match.table.decimal or request.job_default("decimal")
+            self.decimal = find_decimal_mark(cells((*NUMBER_FIELDS, "spot_bid")), usual)
+        if not self.date_order and not match.layout.date_format:
+            usual = match.layout.date_order or request.job_default("date_order")
+            self.date_order = find_date_order(cells(("date", "expiry")), usual)
+
+
+class Rows:
+    """A block's rows, or its calls or its puts where those stand side by side."""
+
+    def __init__(self, source: Source, block: Block, side: str, columns: dict[str, Column]) -> None:
+        self.source, self.block, self.side, self.columns = source, block, side, columns
+        self.is_kept = np.ones(len(block.lines), dtype=bool)
+        self._rejected: list[tuple[str, NDArray[np.intp]]] = []
+
+    def column(self, field: str) -> Column:
+        return self.columns.get(field) or Column.constant(None, len(self.is_kept))
+
+    def texts(self, field: str) -> Column:
+        return self.column(field).map(cell_text)
+
+    def numbers(self, field: str) -> Floats:
+        """NaN for an empty cell, infinity for one that is not a number."""
+        match, mark = self.source.match, self.source.decimal or "point"
+        index = match.sides[self.side].get(field)
+        scale = 1.0 if index is None else match.scale(field, index)
+        return self.column(field).array(lambda cell: parse_number(cell, mark, scale), float)
+
+    def dates(self, field: str) -> NDArray[np.datetime64]:
+        order, form = self.source.date_order, self.source.match.layout.date_format
+        return self.column(field).array(lambda cell: parse_date(cell, order, form), "M8[D]")
+
+    def identities(self) -> tuple[Column, Column]:
+        """Each row's underlying and root. Either is '' where the row gives none."""
+        request, layout = self.source.request, self.source.match.layout
+        names = self.texts("underlying").map(request.identify)
+        underlyings = names.map(lambda pair: pair[0])
+        if "underlying" not in self.columns:
+            name = request.wanted or layout.underlying
+            if name is None and "root" in self.columns:
+                underlyings = self.texts("root").map(lambda root: request.identify(root)[0])
+            elif name is None:
+                raise RiskbatchError("the file does not name its underlying; give --underlying.")
+            else:
+                underlyings = Column.constant(name, len(self.is_kept))
+        return underlyings, self.texts("root").map(plain_name).fill(names.map(lambda pair: pair[1]))
+
+    def where(self, row: int) -> str:
+        unit = "line" if self.source.match.table.has_lines else "row"
+        return f"{unit} {self.block.lines[row]}"
+
+    def reject(self, is_rejected: Bools, reason: str) -> None:
+        """Set rows aside. A row keeps the first reason that it is given."""
+        rows = np.flatnonzero(is_rejected & self.is_kept)
+        if not len(rows):
+            return
+        self.is_kept[rows] = False
+        ledger = self.source.ledger
+        prefix = f"{self.source.part}: " if self.source.part else ""
+        for row in rows[: ledger.count(reason, len(rows))]:
+            ledger.list_row(int(self.block.lines[row]), reason, prefix + self.block.text(row))
+        if reason not in _OUT_OF_SCOPE:
+            self._rejected.append((reason, rows))
+
+    def faults(self) -> Iterator[tuple[str, int]]:
+        """The reason and row of each row set aside for a fault of its own."""
+        return ((reason, int(row)) for reason, rows in self._rejected for row in rows)
+
+
+def read_rows(source: Source) -> Iterator[Rows]:
+    """The rows that hold data, with the rest set aside and blank ones skipped."""
+    match, ledger = source.match, source.ledger
+    constants = _constants(source)
+    for block in match.table.blocks(match.row):
+        column = cache(block.column)
+        sides = {
+            side: _columns(match, side, column, constants, len(block.lines)) for side in match.sides
+        }
+        source.learn(list(sides.values()))
+        is_blank, is_remark = _blanks_and_remarks(match, block, column)
+        is_cut = np.zeros(len(block.lines), dtype=bool)
+        if block.lacks_line_end and not is_blank[-1] and _stops_early(match, block, column):
+            is_cut[-1], ledger.cut_line = True, int(block.lines[-1])
+        is_misshapen = _misshapen(match, block, column, ~is_blank & ~is_remark)
+        for side, columns in sides.items():
+            rows = Rows(source, block, side, columns)
+            rows.is_kept &= ~is_blank
+            ledger.n_read += int(rows.is_kept.sum())
+            check_rows(ledger.n_read)
+            rows.reject(is_cut, "truncated")
+            rows.reject(is_remark, "not_data")
+            rows.reject(is_misshapen, "wrong_cell_count")
+            _filter(rows, column)
+            yield rows
+
+
+def _constants(source: Source) -> dict[str, Any]:
+    """The fields that hold for the whole table: from --date, the title rows or the file's name."""
+    match = source.match
+    title = match.layout.title(match.table.head[: match.row]) if match.layout.title else {}
+    if all("date" in columns for columns in match.sides.values()):
+        return title
+    if source.request.date:
+        return title | {"date": source.request.date}
+    if "date" in title:
+        source.ledger.note(
+            f"The title rows give {title['date']} as the last session to have opened; "
+            "--date overrides that."
+        )
+        return title
+    date = date_in_name(source.part) or date_in_name(source.file_name)
+    if date is None:
+        raise RiskbatchError("neither the file nor its name gives its date; give --date.")
+    source.ledger.note("The date is taken from the file's name; --date overrides that.")
+    return title | {"date": date}
+
+
+def _columns(
+    match: Match, side: str, column: Callable[[int], Column], constants: dict[str, Any], n_rows: int
+) -> dict[str, Column]:
+    columns = {field: Column.constant(value, n_rows) for field, value in constants.items()}
+    columns |= {field: column(i) for field, i in match.sides[side].items()}
+    for field, convert in match.layout.convert.items():
+        columns[field] = columns[field].map(cell_text).map(convert)
+    if side:
+        columns["type"] = Column.constant(side, n_rows)
+    if "symbol" in columns:
+        symbols = columns["symbol"].map(lambda cell: parse_symbol(cell_text(cell)))
+        for field, at in (
+            ("root", 0),
+            ("expiry", 1),
+            ("type", 2),
+            ("strike", 3),
+            ("underlying", 0),
+        ):
+            implied = Column([symbol[at] for symbol in symbols.values], symbols.codes)
+            columns[field] = columns[field].fill(implied) if field in columns else implied
+    return columns
+
+
+def _blanks_and_remarks(
+    match: Match, block: Block, column: Callable[[int], Column]
+) -> tuple[Bools, Bools]:
+    """Empty rows; and notes, totals and repeats of the heading."""
+    used = sorted({i for columns in match.sides.values() for i in columns.values()})
+    n_filled = np.zeros(len(block.lines), dtype=int)
+    for i in used:
+        n_filled += column(i).array(lambda cell: bool(cell_text(cell)), bool)
+    heading = match.headings[used[0]].casefold()
+    is_remark = column(used[0]).array(lambda cell: cell_text(cell).casefold() == heading, bool)
+    for row in np.flatnonzero(is_remark):
+        is_remark[row] = word(cell_text(column(used[-1])[row])) == word(match.headings[used[-1]])
+    is_blank = np.zeros_like(is_remark)
+    for row in np.flatnonzero(n_filled <= 2):
+        text = cell_text(block.text(row)).strip(',;|\t" ')
+        is_blank[row] = not text
+        # With several delimiters in one cell it is a row of data that was split wrongly.
+        is_note = n_filled[row] <= 1 and not text[:1].isdigit() and not _is_row(text)
+        is_remark[row] |= is_note or text.startswith("#") or bool(_TOTAL.match(word(text)))
+    return is_blank, is_remark
+
+
+def _is_row(text: str) -> bool:
+    return any(text.count(delimiter) >= 4 for delimiter in ",;|\t") and bool(re.search(r"\d", text))
+
+
+def _misshapen(
+    match: Match, block: Block, column: Callable[[int], Column], is_data: Bools
+) -> Bools:
+    """Rows whose cells cannot be trusted to stand under their headings."""
+    if block.widths is None or not is_data.any():
+        return np.zeros(len(block.lines), dtype=bool)
+    needed = []
+    for columns in match.sides.values():
+        spare = (*_OPTIONAL, "bid", "ask") if "price" in columns else _OPTIONAL
+        if match.layout.kind == "positions":
+            spare = (*spare, "expiry", "strike")
+        needed += [i for field, i in columns.items() if field not in spare]
+    is_misshapen = block.widths <= max(needed)
+    # Some writers end every row with a delimiter. One row that does so has a cell too many.
+    usual = Counter(block.widths[is_data][:1000].tolist()).most_common(1)[0][0]
+    is_misshapen |= block.widths > max(usual, len(match.headings))
+    for i in range(len(match.headings), usual):
+        is_misshapen |= column(i).array(lambda cell: bool(cell_text(cell)), bool)
+    return is_misshapen
+
+
+def _stops_early(match: Match, block: Block, column: Callable[[int], Column]) -> bool:
+    """Whether a last line that has no line end falls short of the lines before it."""
+    if block.widths is None or len(block.lines) < 2:
+        return False
+    width, text = int(block.widths[-1]), block.text(len(block.lines) - 1).strip()
+    earlier = np.flatnonzero(block.widths[:-1] > 1)[-50:]
+    if not len(earlier):
+        return False
+    if width == 1:
+        return text[:1].isdigit() or block.text(earlier[-1]).startswith(text)
+    if width != block.widths[earlier].min():
+        return bool(width < block.widths[earlier].min()) and bool(re.search(r"\d", text))
+    fields = {f for columns in match.sides.values() for f, i in columns.items() if i == width - 1}
+    last, *others = (cell_text(column(width - 1)[row]) for row in (-1, *earlier[::-1]))
+    if not fields or not all(others) or len(others) < 2:
+        return False
+    if fields & {"spot", "date", "underlying"} and others[0] == others[1] != last:
+        return others[0].startswith(last)
+    # Where many lines all have as many decimals, one with fewer has lost digits.
+    decimals = {_n_decimals(cell) for cell in others}
+    is_regular = len(others) >= 10 and len(decimals) == 1
+    return is_regular and (not last or _n_decimals(last) < decimals.pop())
+
+
+def _n_decimals(text: str) -> int:
+    return len(text.partition(".")[2])
+
+
+def _filter(rows: Rows, column: Callable[[int], Column]) -> None:
+    match = rows.source.match
+    for filters, is_wanted in ((match.layout.keep, True), (match.layout.drop, False)):
+        for heading, values in filters.items():
+            listed = {value.strip().casefold() for value in values}
+            for i in match.find(heading):
+                cells = column(i).map(lambda cell: cell_text(cell).casefold())
+                rows.reject(cells.array(listed.__contains__, bool) != is_wanted, "filtered")
+    if date := rows.source.request.date:
+        dates = rows.dates("date")
+        rows.reject(~np.isnat(dates) & (dates != np.datetime64(date)), "other_date")

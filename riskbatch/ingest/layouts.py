@@ -1,0 +1,158 @@
+"""The layouts that are known without being declared, and the usual names of columns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from riskbatch.ingest import vendors
+from riskbatch.ingest.settings import FIELDS, DeclaredLayout, Kind
+
+# Field: its headings without case or punctuation, best first. A last trade or a close, which may
+# be days old, is never taken for the price.
+USUAL_NAMES = {
+    name: tuple(headings.split())
+    for name, headings in {
+        "date": "date quotedate tradedate tradingdate tradingday datadate asofdate asof "
+        "businessdate valuationdate pricedate pricingdate positiondate snapshotdate cobdate "
+        "reportdate tdate quotedatetime quotetime datetime timestamp datum",
+        "underlying": "underlying underlyingsymbol underlyingticker underlyingname underlier "
+        "undsymbol actsymbol stocksymbol ticker symbol index indexname basiswert",
+        "root": "root optionroot rootsymbol tradingclass optionclass",
+        "symbol": "optionsymbol contractsymbol occsymbol osisymbol occ osi optionroot "
+        "optionticker symbol ticker contractname contractid contract option instrument",
+        "expiry": "expiry expiration expirydate expirationdate expiredate expirdate expdate "
+        "exdate expirydt maturity maturitydate expires exp verfall",
+        "strike": "strike strikeprice strikepx strikepr exerciseprice k basispreis",
+        "type": "type optiontype callput putcall cpflag cp pc right optionright opttype "
+        "optiontyp putcallflag callputflag callorput contracttype producttype instrumenttype "
+        "product instrument kind side typ",
+        "style": "exercisestyle style exercisetype optionstyle exercise",
+        "price": "settlement settlementprice settle settleprice settlepx settlepr "
+        "dailysettlementprice dailysettlement price optionprice premium",
+        "bid": "bid bidprice bestbid bidpx closebid closingbid bidclose geld",
+        "ask": "ask askprice bestask bestoffer offer offerprice askpx closeask closingask "
+        "askclose brief",
+        "volume": "volume tradevolume totalvolume tradedvolume",
+        "open_interest": "openinterest openint oi",
+        "spot": "spot spotprice underlyingprice underlyinglast underlyingclose underlyingpx "
+        "underlyinglevel underlyingvalue indexlevel indexclose indexprice stockprice undprice",
+        "tenor_days": "tenordays days dte daystoexpiry daystoexpiration daystomaturity "
+        "maturitydays",
+        "implied_vol": "impliedvol impliedvolatility implvolatility implvol iv ivol volatility vol",
+        "moneyness": "moneyness forwardmoneyness kf",
+        "delta": "delta",
+        "rate": "rate zerorate interestrate riskfreerate",
+        "book": "book bookname bookid portfolio portfolioname portfolioid account desk",
+        "quantity": "quantity qty position netposition netquantity netqty contracts lots units",
+        "side": "side buysell longshort direction bs",
+        "barrier": "barrier barrierlevel barrierprice",
+        "multiplier": "multiplier contractmultiplier contractsize lotsize mult",
+    }.items()
+}
+# The price only where there is no bid and ask, since a mid hides a zero bid or a wide spread.
+MID_NAMES = ("mid", "midprice", "midpoint", "mark", "markprice")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a kind of file differs from the usual names and units."""
+
+    name: str
+    kind: Kind = "quotes"
+    marks: tuple[str, ...] = ()  # headings that tell it from others, beside those of `columns`
+    columns: Mapping[str, str] = field(default_factory=dict)
+    optional: Mapping[str, str] = field(default_factory=dict)  # columns that may be absent
+    convert: Mapping[str, Callable[[str], Any]] = field(default_factory=dict)
+    scales: Mapping[str, float] = field(default_factory=dict)
+    keep: Mapping[str, list[str]] = field(default_factory=dict)
+    drop: Mapping[str, list[str]] = field(default_factory=dict)
+    date_order: str | None = None  # where the dates do not show it
+    date_format: str | None = None
+    title: Callable[[list[list[str]]], dict[str, Any]] | None = None  # fields above the heading
+    underlying: str | None = None  # where the file names none
+    main_product: str | None = None  # what to load from a file of many, unless asked otherwise
+    files: str | None = None
+    is_declared: bool = False
+
+
+def declared(name: str, underlying: str, keys: DeclaredLayout) -> Layout:
+    marks = (*keys.keep, *keys.drop)
+    return Layout(name, marks=marks, underlying=underlying, is_declared=True, **keys.model_dump())
+
+
+def _jpx(issue: str, **columns: str) -> Layout:
+    return Layout(
+        "JPX settlement prices",
+        columns={"underlying": issue, "expiry": issue, "style": issue, **columns},
+        convert={
+            "underlying": vendors.jpx_underlying,
+            "expiry": vendors.jpx_expiry,
+            "style": vendors.jpx_style,
+        },
+        main_product="NK225",
+    )
+
+
+def _taifex(night_session: dict[str, list[str]], **columns: str) -> Layout:
+    return Layout(
+        "TAIFEX daily options",
+        columns=columns,
+        convert={"expiry": vendors.taifex_expiry},
+        drop=night_session,
+        main_product="TXO",
+    )
+
+
+BUILT_IN = (
+    Layout(
+        "OptionMetrics option prices",
+        marks=("exdate", "cp_flag", "strike_price", "best_bid", "best_offer"),
+        optional={"security": "secid", "is_morning": "am_settlement"},
+        scales={"strike": 0.001},
+    ),
+    Layout(
+        "OptionMetrics standardised surface",
+        "surface",
+        marks=("days", "delta", "impl_volatility"),
+        optional={"security": "secid"},
+        scales={"delta": 0.01},
+    ),
+    Layout("OptionMetrics zero curve", "rates", marks=("days", "rate"), scales={"rate": 0.01}),
+    Layout(
+        "Cboe DataShop end of day",
+        columns={"bid": "bid_eod", "ask": "ask_eod"},
+        optional={"spot_bid": "underlying_bid_eod", "spot_ask": "underlying_ask_eod"},
+        date_order="mdy",
+    ),
+    Layout(
+        "Cboe quote table",
+        marks=("Last Sale",),
+        columns={"call_symbol": "Calls", "put_symbol": "Puts"},
+        optional={"volume": "Vol"},
+        date_order="mdy",
+        title=vendors.cboe_title,
+    ),
+    Layout("HistoricalOptionData", marks=("optionroot", "underlying_last"), date_order="mdy"),
+    Layout("OptionsDX", marks=("quote_date", "expire_date", "c_bid", "p_bid")),
+    Layout("Yahoo Finance", marks=("contractSymbol", "lastTradeDate")),
+    _jpx("Issue Name", type="Put/Call", price="Settlement Price"),
+    _jpx("銘柄名称", type="PUT/CAL", strike="権利行使価格", price="清算価格", spot="原資産価格"),
+    _taifex(
+        {"交易時段": ["盤後"]},
+        date="交易日期",
+        underlying="契約",
+        expiry="到期月份(週別)",
+        strike="履約價",
+        type="買賣權",
+        price="結算價",
+        bid="最後最佳買價",
+        ask="最後最佳賣價",
+        volume="成交量",
+        open_interest="未沖銷契約數",
+    ),
+    _taifex(
+        {"Trading Session": ["After-Hours"]}, underlying="Contract", expiry="Contract Month(Week)"
+    ),
+)
+# In this order: positions often carry a price, and quotes a delta and a vol.
+GENERAL = tuple(Layout("", kind) for kind in FIELDS)

@@ -1,0 +1,167 @@
+"""Read and check a whole file, before anything of it is stored."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from riskbatch.errors import RiskbatchError
+from riskbatch.findings import Finding
+from riskbatch.ingest import checks
+from riskbatch.ingest.fields import Source, read_rows
+from riskbatch.ingest.formats import Part, Unpacker
+from riskbatch.ingest.ledger import DayKey, Ledger
+from riskbatch.ingest.market_rows import MarketRows
+from riskbatch.ingest.position_rows import MAX_LINES, PositionLine, position_lines
+from riskbatch.ingest.recognition import Match, UnknownLayoutError, recognise
+from riskbatch.ingest.request import Request
+from riskbatch.ingest.spool import Records, Spool
+
+# Past both of these it is likelier that the file is misunderstood than that its rows are bad.
+_MAX_UNREADABLE_SHARE = 0.25
+_MAX_UNREADABLE_ROWS = 10
+
+
+@dataclass
+class Contents:
+    """A file's tidy rows: `positions`, or for the other kinds the days of `market.spool`."""
+
+    market: MarketRows
+    ledger: Ledger = field(default_factory=Ledger)
+    matches: list[Match] = field(default_factory=list)  # one for each layout in the file
+    positions: list[PositionLine] = field(default_factory=list)
+    spots: dict[DayKey, float | None] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return self.matches[0].layout.kind
+
+    @property
+    def layout(self) -> str:
+        return ", ".join(match.name for match in self.matches)
+
+    @property
+    def days(self) -> list[DayKey]:
+        held = {(line.underlying, line.date) for line in self.positions}
+        return sorted(held) or self.market.spool.days()
+
+    @property
+    def n_kept(self) -> int:
+        return self.ledger.n_read - self.ledger.counts.total()
+
+
+@contextmanager
+def read_file(path: Path, request: Request) -> Iterator[Contents]:
+    with (
+        tempfile.TemporaryDirectory(prefix="riskbatch-") as scratch,
+        tempfile.TemporaryFile() as spool,
+    ):
+        contents = Contents(MarketRows(Spool(spool)))
+        unknown: dict[str, UnknownLayoutError] = {}
+        for part in Unpacker(path, Path(scratch), request).parts():
+            try:
+                _read_part(part, path.name, request, contents)
+            except RiskbatchError as error:
+                if isinstance(error, UnknownLayoutError) and not error.is_near_miss:
+                    unknown[part.name] = error
+                else:
+                    raise RiskbatchError(
+                        f"in {part.name}, {error}" if part.name else error
+                    ) from None
+        if not contents.matches:
+            raise next(iter(unknown.values()), RiskbatchError("it holds no table; fetch it again."))
+        for name in unknown:
+            contents.ledger.note(f"Left out {name}, which has no heading that is known.")
+        _check_yield(contents, request)
+        if contents.kind != "positions":
+            _check_days(contents)
+        yield contents
+
+
+def _read_part(part: Part, file_name: str, request: Request, contents: Contents) -> None:
+    match = recognise(part.readings, file_name, request)
+    kind = match.layout.kind
+    if request.positions and kind != "positions":
+        raise RiskbatchError(
+            f"it holds {kind}, not positions, which have book and quantity columns; "
+            "use `riskbatch load` for it."
+        )
+    if contents.matches and kind != contents.kind:
+        raise RiskbatchError(f"{kind} follow {contents.kind}; give each kind a file of its own.")
+    if all(match.name != known.name for known in contents.matches):
+        contents.matches.append(match)
+    earlier = {(line.book, line.date) for line in contents.positions}
+    for rows in read_rows(Source(match, part.name, file_name, request, contents.ledger)):
+        if kind != "positions":
+            contents.market.add(rows)
+            continue
+        if contents.ledger.n_read > MAX_LINES:
+            raise RiskbatchError(f"it has more than {MAX_LINES:,} positions; split it by date.")
+        for line in position_lines(rows):
+            if (line.book, line.date) in earlier:
+                raise RiskbatchError(
+                    f"the book {line.book} on {line.date} appears a second time; "
+                    "keep each snapshot in one sheet or file."
+                )
+            contents.positions.append(line)
+
+
+def _check_yield(contents: Contents, request: Request) -> None:
+    ledger = contents.ledger
+    faults = [row for row in ledger.rows if row.reason.startswith(("unreadable", "wrong"))]
+    n_faulty = sum(ledger.counts[reason] for reason in {row.reason for row in faults})
+    limit = max(_MAX_UNREADABLE_ROWS, _MAX_UNREADABLE_SHARE * (n_faulty + contents.n_kept))
+    if contents.n_kept and n_faulty <= limit:
+        return
+    if not contents.n_kept and ledger.other_products:
+        raise RiskbatchError(
+            f"it holds {', '.join(sorted(ledger.other_products)[:8])} but not "
+            f"{request.wanted or contents.matches[0].layout.main_product}; give one of those as "
+            "--underlying, or list it in `aliases` under [input] in the job file."
+        )
+    if faults:
+        first = min(faults)
+        raise RiskbatchError(
+            f"{n_faulty:,} of {ledger.n_read:,} rows cannot be read, first line {first.line} "
+            f"({first.reason.replace('_', ' ')}: {first.text[:120]!r}); correct them, or declare "
+            "the layout in a job file."
+        )
+    if ledger.counts["other_date"]:
+        raise RiskbatchError(f"no row is dated {request.date}; leave out --date.")
+    if ledger.counts["expired"]:
+        raise RiskbatchError("every option expired before its date; check the file's dates.")
+    if ledger.counts:
+        reasons = ", ".join(reason.replace("_", " ") for reason in ledger.counts)
+        raise RiskbatchError(f"every row is set aside ({reasons}); check the file and its layout.")
+    raise RiskbatchError("it has a heading but no rows; fetch it again.")
+
+
+def _check_days(contents: Contents) -> None:
+    market, ledger = contents.market, contents.ledger
+    for day in contents.days:
+        rows = market.spool.read(day)
+        spot = contents.spots[day] = checks.day_spot(rows, day, ledger)
+        if contents.kind == "quotes":
+            _name_bare_roots(rows, day[0], market.roots)
+        rows = checks.without_duplicates(rows, contents.kind, day, ledger)
+        checks.check_units(rows, spot, contents.matches[0].layout, day)
+        market.spool.rewrite(day, rows)
+        for reason, count in sorted(ledger.counts_by_day.get(day, {}).items()):
+            detail = f"{count} rows were set aside as {reason}; see the view set_aside_rows."
+            ledger.findings[day].append(Finding("set_aside", count, detail))
+        if count := market.n_american[day]:
+            detail = f"{count} American-style options are treated as European, an approximation."
+            ledger.findings[day].append(Finding("american_options", count, detail))
+    if ledger.cut_line is not None:
+        detail = f"The file is truncated: it stops within line {ledger.cut_line}."
+        last_days = {underlying: (underlying, date) for underlying, date in contents.days}
+        for day in last_days.values():
+            ledger.findings[day].append(Finding("truncated_file", 1, detail))
+
+
+def _name_bare_roots(rows: Records, underlying: str, roots: dict[str, int]) -> None:
+    """Beside rows of SPXW, those that say only SPX are of the root SPX."""
+    is_bare = rows["root"] == roots[""]
+    if is_bare.any() and not is_bare.all():
+        rows["root"][is_bare] = roots.setdefault(underlying, len(roots))

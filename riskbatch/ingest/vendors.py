@@ -1,0 +1,103 @@
+"""What some exchanges' files leave to be worked out: expiries from codes, dates from titles."""
+
+import datetime as dt
+import re
+from functools import cache
+from typing import Any
+
+from riskbatch.ingest.dates import parse_date
+from riskbatch.ingest.numbers import parse_number
+
+_JPX_OPTION = re.compile(r"(?:CAL|PUT)_([^_]+)_(\d{6})_.+")
+_JPX_INDICES = {"225": "NK225", "225M": "NK225M", "TPX": "TOPIX", "400": "JPX400"}
+_TAIFEX_CODE = re.compile(r"(20\d\d)(0[1-9]|1[0-2])(?:([WF])([1-5]))?")
+_WEDNESDAY, _FRIDAY = 2, 4
+
+_CBOE_TIME = re.compile(
+    r"(?:Date: *)?(?P<date>\w+ \d+,? \d{4}) *(?:@|at) *(?P<hour>\d+):(?P<minute>\d\d)\s*"
+    r"(?P<half>[AP]M)?\s*(?P<zone>[A-Z]+)(?P<offset>[+-]\d\d?)?(?![\d:])",
+    re.IGNORECASE,
+)
+_HOURS_BEHIND_NEW_YORK = {"E": 0, "C": 1, "M": 2, "P": 3}
+_NEW_YORK_OPEN = dt.time(9, 30)
+
+
+@cache
+def _sessions(calendar: str, decade: int) -> frozenset[dt.date]:
+    import exchange_calendars  # slow, and only these few layouts need it
+
+    start, end = f"{decade}-01-01", f"{decade + 9}-12-31"
+    try:
+        return frozenset(exchange_calendars.get_calendar(calendar, start, end).sessions.date)
+    except ValueError:  # outside the years that the calendar knows
+        return frozenset()
+
+
+def _session_from(calendar: str, date: dt.date, step: int) -> dt.date:
+    """The date itself if the exchange is open, else the nearest session in that direction."""
+    while True:
+        sessions = _sessions(calendar, date.year // 10 * 10)
+        if date in sessions or (not sessions and date.weekday() <= _FRIDAY):
+            return date
+        date += dt.timedelta(step)
+
+
+def jpx_underlying(issue: str) -> str:
+    match = _JPX_OPTION.fullmatch(issue.upper())
+    return _JPX_INDICES.get(match[1], match[1]) if match else "FUTURES"
+
+
+def jpx_style(issue: str) -> str:
+    return "American" if jpx_underlying(issue).startswith("JB") else "European"
+
+
+def jpx_expiry(issue: str) -> dt.date | None:
+    """The name holds the last trading day; the option settles on the next session's open."""
+    match = _JPX_OPTION.fullmatch(issue.upper())
+    last_day = parse_date(f"20{match[2]}") if match else None
+    return last_day and _session_from("XTKS", last_day + dt.timedelta(1), 1)
+
+
+def taifex_expiry(code: str) -> dt.date | None:
+    """201603 is the third Wednesday, 201603W1 the first, 202507F1 the first Friday."""
+    match = _TAIFEX_CODE.fullmatch(code.upper().removesuffix(".0"))
+    if not match:
+        return None
+    first = dt.date(int(match[1]), int(match[2]), 1)
+    weekday = _FRIDAY if match[3] == "F" else _WEDNESDAY
+    days = (weekday - first.weekday()) % 7 + 7 * (int(match[4] or 3) - 1)
+    return _session_from("XTAI", first + dt.timedelta(days), 1)
+
+
+def cboe_title(rows: list[list[str]]) -> dict[str, Any]:
+    """The spot, and the session that the quotes belong to."""
+    found: dict[str, Any] = {}
+    for row in rows:
+        if match := _CBOE_TIME.search(", ".join(row)):
+            if saved := _new_york_time(match):
+                date = saved.date() - dt.timedelta(saved.time() < _NEW_YORK_OPEN)
+                found["date"] = _session_from("XNYS", date, -1)
+        elif len(row) > 1 and "spot" not in found:
+            level = row[1].removeprefix("Last:").strip()
+            if any(0 < parse_number(level, mark) < float("inf") for mark in ("point", "comma")):
+                found["spot"] = level
+    return found
+
+
+def _new_york_time(match: re.Match[str]) -> dt.datetime | None:
+    from zoneinfo import ZoneInfo
+
+    date = parse_date(match["date"])
+    if date is None:
+        return None
+    hour, zone = int(match["hour"]), match["zone"].upper()
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].upper() == "PM")
+    time = dt.datetime.combine(date, dt.time()) + dt.timedelta(0, minutes=int(match["minute"]) % 60)
+    time += dt.timedelta(hours=hour % 24)
+    if re.fullmatch("[ECMP][SD]?T", zone):
+        return time + dt.timedelta(hours=_HOURS_BEHIND_NEW_YORK[zone[0]])
+    if zone in ("GMT", "UTC"):
+        utc = time.replace(tzinfo=dt.UTC) - dt.timedelta(hours=int(match["offset"] or 0))
+        return utc.astimezone(ZoneInfo("America/New_York"))
+    return None

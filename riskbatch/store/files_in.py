@@ -1,0 +1,55 @@
+"""The record of loaded files, of the rows they set aside and of the days they changed."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, insert, select
+
+from riskbatch.store import bulk
+from riskbatch.store.schema.base import now
+from riskbatch.store.schema.inputs import Change, File, SetAsideRow
+
+
+class Counts(NamedTuple):
+    n_added: int = 0
+    n_changed: int = 0
+    n_removed: int = 0
+
+
+def find_file(connection: Connection, identity: dict[str, str]) -> Any:
+    """The kind and layout of the file with this name, checksum and options, if there is one."""
+    return connection.execute(select(File.kind, File.layout).filter_by(**identity)).first()
+
+
+def record_file(
+    connection: Connection, columns: dict[str, Any], set_aside: Sequence[tuple[int, str, str]]
+) -> int:
+    row = columns | {"loaded_at": now()}
+    file_id = connection.execute(insert(File).returning(File.id), row).scalar_one()
+    if set_aside:
+        lines, reasons, texts = zip(*sorted(set_aside), strict=True)
+        rows = {
+            "file_id": file_id,
+            "ordinal": np.arange(len(lines)),
+            "line": np.array(lines),
+            "reason": np.array(reasons, dtype=object),
+            "text": np.array(texts, dtype=object),
+        }
+        bulk.insert(connection, SetAsideRow, rows)
+    return file_id
+
+
+def record_change(
+    connection: Connection,
+    file_id: int,
+    underlying_id: int,
+    date: dt.date,
+    kind: str,
+    counts: Counts,
+) -> int:
+    """Leave word for the next run that this day's results are out of date."""
+    row = {"file_id": file_id, "underlying_id": underlying_id, "date": date, "kind": kind}
+    row |= counts._asdict() | {"is_applied": False}
+    return connection.execute(insert(Change).returning(Change.id), row).scalar_one()
