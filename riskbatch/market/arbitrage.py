@@ -36,7 +36,7 @@ class Constraints:
 
     def violations(self, c: Floats, tolerance: float = TOLERANCE) -> Bools:
         """Which rows fail: (constraints,) for c of shape (points,), else (constraints, days)."""
-        return ((self.matrix @ c).T < self.bound - tolerance).T
+        return (self.bound - tolerance > (self.matrix @ c).T).T
 
 
 def constraints(tau: Floats, k: Floats) -> Constraints:

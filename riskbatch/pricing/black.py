@@ -11,15 +11,15 @@ import math
 
 import numpy as np
 from numba import njit
-from scipy.special import ndtr, ndtri
+from scipy.special import erfcx, ndtr, ndtri
 
 from riskbatch.arrays import Floats
+from riskbatch.pricing.elementary import exp, inlined, polynomial
 
 _SQRT_HALF = math.sqrt(0.5)
 _DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
 # Stands in for a total vol of zero: m/s stays finite, and N(d) becomes exactly 0, 1/2 or 1.
 _LEAST_TOTAL_VOL = 1e-100
-_CERTAIN = 8.3  # N(−8.3) is below the rounding of 1
 _MAX_STEPS = 20
 
 
@@ -68,13 +68,40 @@ def implied_vol(otm: Floats | float, m: Floats | float, tau: Floats | float) -> 
         return s / np.sqrt(np.where(np.greater(tau, 0.0), tau, np.nan))
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, forceinline=True, fastmath={"contract"}, error_model="numpy")
 def scalar_call(m: float, exp_m: float, total_vol: float) -> float:
-    """c for use inside compiled loops, given e^m and vol·√τ. Accurate to 1e-15 of the forward."""
-    if abs(m) >= total_vol * (_CERTAIN + 0.5 * total_vol) or total_vol <= 0.0:
-        return max(1.0 - exp_m, 0.0)
-    d1 = 0.5 * total_vol - m / total_vol
-    return _normal(d1) - exp_m * _normal(d1 - total_vol)
+    """c for use inside compiled loops, given e^m and vol·√τ. Accurate to 1e-14 of the forward.
+
+    It has no branch or library call, so the loop around it can be vectorised.
+    """
+    s = _LEAST_TOTAL_VOL if total_vol < _LEAST_TOTAL_VOL else total_vol
+    d1 = 0.5 * s - m / s
+    d2 = d1 - s
+    steps = (1.0 if d1 >= 0.0 else 0.0) - (exp_m if d2 >= 0.0 else 0.0)
+    # e^m·n(d2) = n(d1), so one exponential serves both tails.
+    return max(steps - exp(-0.5 * d1 * d1) * (_scaled_tail(d1) - _scaled_tail(d2)), 0.0)
+
+
+def _fit_tail() -> tuple[float, ...]:
+    """(x + 4)·e^{x²/2}·N(−x) for 0 ≤ x ≤ 16, as a polynomial in t = (x − 4)/(x + 4)."""
+
+    def exact(t: Floats) -> Floats:
+        x = 4.0 * (1.0 + t) / (1.0 - t)
+        return 0.5 * (x + 4.0) * erfcx(_SQRT_HALF * x)
+
+    series = np.polynomial.Chebyshev.interpolate(exact, 17, [-1.0, 0.6])
+    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
+
+
+_TAIL = _fit_tail()
+
+
+@inlined
+def _scaled_tail(d: float) -> float:
+    """e^{d²/2}·N(−|d|), with the sign of d."""
+    over = 1.0 / (abs(d) + 4.0)
+    tail = polynomial((abs(d) - 4.0) * over, _TAIL) * over
+    return tail if d >= 0.0 else -tail
 
 
 def _total_vol(tau: Floats | float, vol: Floats | float) -> Floats:

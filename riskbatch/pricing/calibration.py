@@ -4,6 +4,7 @@ The search runs in x = (ln v0, ln κ, ln θ, ln σ, artanh ρ). The long valleys
 along which κθ or σ/κ hardly change, are straight lines there.
 """
 
+import math
 from dataclasses import astuple, dataclass
 from typing import Literal
 
@@ -17,9 +18,12 @@ from riskbatch.pricing.heston import HestonParameters
 LOWER = HestonParameters(v0=1e-4, kappa=0.01, theta=1e-4, sigma=0.01, rho=-0.999)
 UPPER = HestonParameters(v0=4.0, kappa=30.0, theta=4.0, sigma=6.0, rho=0.999)
 
-_MAX_EVALUATIONS = 200
+_MAX_EVALUATIONS = 400
 _TOLERANCE = 1e-8  # the share of the objective that a further step may still promise
 _EXACT = 1e-8  # a relative price error at which there is nothing left to fit
+# One tenor cannot tell v0, κ and θ apart, and the search would creep along that valley for ever.
+# It stops once this many evaluations gain less than this much root-mean-square relative error.
+_STALL_EVALUATIONS, _STALL_GAIN = 10, 1e-6
 _LONGEST_STEP = 1.0  # in any one coordinate of x
 
 Status = Literal["ok", "at_bound", "not_converged"]
@@ -83,19 +87,23 @@ class _Objective:
         residual = error * self.scale
         values[4] = 1.0 - values[4] ** 2  # now each parameter's derivative by its coordinate
         jacobian = rows[2:] * self.scale * values[:, None]
-        return _Point(x, error, residual @ residual, jacobian @ residual, jacobian @ jacobian.T)
+        cost = float(residual @ residual)
+        return _Point(x, error, cost, jacobian @ residual, jacobian @ jacobian.T)
 
 
 def _minimise(objective: _Objective, x: Floats) -> tuple[_Point, bool]:
     """The best point found, and whether it passed a test of convergence."""
     point = objective.at(x)
     damping, growth = 1e-3 * point.curvature.trace(), 2.0
+    errors = [math.inf] * _STALL_EVALUATIONS
     for _ in range(_MAX_EVALUATIONS):
-        if point.cost < _EXACT**2:
+        error = math.sqrt(point.cost)
+        if error < _EXACT or errors[-_STALL_EVALUATIONS] - error < _STALL_GAIN:
             return point, True
+        errors.append(error)
         x = _damped_step(point, damping)
         step = x - point.x
-        promised = -step @ (2.0 * point.gradient + point.curvature @ step)
+        promised = -float(step @ (2.0 * point.gradient + point.curvature @ step))
         if promised <= _TOLERANCE * point.cost:
             return point, True
         trial = objective.at(x)

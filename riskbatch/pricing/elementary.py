@@ -2,6 +2,9 @@
 
 A call into the C library stops LLVM from vectorising the loop around it. These are argument
 reduction plus a Taylor series, good to about 1e-15, and run several lanes at a time.
+
+Numba's cache watches only the file of the cached function: after a change here, delete the
+`__pycache__` folders of the callers.
 """
 
 import math
@@ -20,7 +23,7 @@ inlined = njit(
 )
 
 # Series coefficients, highest power first.
-_EXP = tuple(1.0 / math.factorial(n) for n in range(12, -1, -1))
+_EXP = tuple(1.0 / math.factorial(n) for n in range(13, -1, -1))
 _SIN = tuple((-1.0) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COS = tuple((-1.0) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
 _ATANH = tuple(1.0 / (2 * n + 1) for n in range(9, -1, -1))
@@ -38,7 +41,7 @@ def exp(x: float) -> float:
     x = x if x > -700.0 else -700.0
     x = x if x < 700.0 else 700.0
     k = np.rint(x * (1.0 / _LN2))
-    return _polynomial(x - k * _LN2 - k * _LN2_REST, _EXP) * _power_of_two(np.int32(k))
+    return polynomial(x - k * _LN2 - k * _LN2_REST, _EXP) * _power_of_two(np.int32(k))
 
 
 @inlined
@@ -48,24 +51,24 @@ def complex_exp(z: complex) -> complex:
     is_odd = half_turns - 2.0 * np.floor(0.5 * half_turns)
     size = exp(z.real) * (1.0 - 2.0 * is_odd)
     square = angle * angle
-    return complex(size * _polynomial(square, _COS), size * angle * _polynomial(square, _SIN))
+    return complex(size * polynomial(square, _COS), size * angle * polynomial(square, _SIN))
 
 
 @inlined
 def complex_log1p(z: complex) -> complex:
-    """The principal ln(1 + z), which keeps its digits as z → 0."""
+    """The principal ln(1 + z), which keeps its digits as z → 0 (but not as z → −1)."""
     excess = z.real * (2.0 + z.real) + z.imag * z.imag  # |1 + z|² − 1
     k = np.int32((np.float64((1.0 + excess) * _SQRT2).view(np.int64) >> _MANTISSA_BITS) - _BIAS)
     scale = _power_of_two(np.int32(-k))
     reduced = excess * scale + (scale - 1.0)
     ratio = reduced / (2.0 + reduced)
-    log_size = 0.5 * _LN2 * k + ratio * _polynomial(ratio * ratio, _ATANH)
+    log_size = 0.5 * _LN2 * k + ratio * polynomial(ratio * ratio, _ATANH)
 
     x, y = 1.0 + z.real, z.imag
     for _ in range(4):  # adding its length to a vector's x halves its angle
         x += math.sqrt(x * x + y * y)
     tangent = y / x
-    return complex(log_size, 16.0 * tangent * _polynomial(-tangent * tangent, _ATANH))
+    return complex(log_size, 16.0 * tangent * polynomial(-tangent * tangent, _ATANH))
 
 
 @inlined
@@ -84,11 +87,14 @@ def reciprocal(z: complex) -> complex:
 
 
 @inlined
-def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    total = 0.0
-    for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
+def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    """An even number of coefficients, highest power first."""
+    # Two chains of Horner's rule, as each step must wait for the one before it.
+    square, odd, even = x * x, 0.0, 0.0
+    for i in range(0, len(coefficients), 2):
+        odd = odd * square + coefficients[i]
+        even = even * square + coefficients[i + 1]
+    return odd * x + even
 
 
 @inlined

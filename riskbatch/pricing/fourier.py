@@ -10,7 +10,7 @@ singularities are on the imaginary axis, so the line is bent into the hyperbola
     u(y) = −i/2 + sinh(y + iω) / sin 2ω,    or its mirror image,
 
 whichever makes the oscillation a decay (Boyarchenko and Levendorskii's sinh acceleration).
-The trapezoid rule in y then converges exponentially, on about 70 nodes for any strike and expiry.
+The trapezoid rule in y then converges exponentially, usually on about 70 nodes.
 φ is evaluated once per expiry and side, and shared by all the strikes there.
 """
 
@@ -36,6 +36,7 @@ _EXPONENT = 25.0
 _POLE_SHARE = 1.0 / math.expm1(_EXPONENT)
 _NEGLIGIBLE = 1e-12
 _WIDEST_ANGLE = math.pi / 8  # half of the sector in which a Gaussian decays
+_MARGIN = 0.7  # the share of the far field's decay that a contour may use up
 _GAUSSIAN_BEYOND = 20.0  # standard deviations
 _BLOCK = 16  # nodes evaluated between two checks for the end of the integrand
 _MAX_NODES = 2048
@@ -43,7 +44,8 @@ _MAX_NODES = 2048
 # The table of nodes is flat, with rows at fixed offsets, so that LLVM can prove that they do not
 # overlap. The odd padding keeps the rows in different cache sets.
 _ROW = _MAX_NODES + 24
-_POWER, _PRICE, _V0, _KAPPA, _THETA, _SIGMA, _RHO, _TABLE_SIZE = range(0, 16 * _ROW, 2 * _ROW)
+_TABLE_SIZE = 16 * _ROW  # eight quantities, each a real row and an imaginary one
+_POWER, _KERNEL, _PRICE, _V0, _KAPPA, _THETA, _SIGMA, _RHO = range(0, _TABLE_SIZE, 2 * _ROW)
 
 Parameters = tuple[float, float, float, float, float]  # v0, κ, θ, σ, ρ
 
@@ -87,12 +89,12 @@ def _contours(parameters: Parameters, tau: float) -> tuple[float, float]:
 
     Near the origin φ is Gaussian, which asks for a split at 0. Far out it behaves as
     exp(−u·reach·(√(1 − ρ²) + iρ)), which asks for one within reach·√(1 − ρ²) of −ρ·reach.
-    When |ρ| > 0.71 the two disagree. The far field then has its way, at an angle small enough to
+    When |ρ| is large the two disagree. The far field then has its way, at an angle small enough to
     do no harm near the origin, unless φ has vanished long before the far field begins.
     """
     v0, kappa, theta, sigma, rho = parameters
     reach = (v0 + kappa * theta * tau) / sigma
-    distance = reach * (abs(rho) - math.sqrt(1.0 - rho * rho))
+    distance = reach * (abs(rho) - _MARGIN * math.sqrt(1.0 - rho * rho))
     variance = theta * tau - (v0 - theta) * math.expm1(-kappa * tau) / kappa
     deviations = distance / math.sqrt(variance)
     if not 0.0 < deviations < _GAUSSIAN_BEYOND:
@@ -175,10 +177,11 @@ def _tabulate(
 @njit(fastmath=FAST_MATH | {"reassoc"}, **_internal)
 def _integrate(table: Floats, n_nodes: int, shift: float) -> tuple[float, ...]:
     """The integral at m = pivot + shift, then its derivatives by m and by each parameter."""
+    for j in range(n_nodes):  # two short loops keep the processor busier than one long one
+        _put(table, _KERNEL + j, complex_exp(shift * _get(table, _POWER + j)))
     price = slope = v0 = kappa = theta = sigma = rho = 0.0
     for j in range(n_nodes):
-        power = _get(table, _POWER + j)
-        kernel = complex_exp(shift * power)
+        power, kernel = _get(table, _POWER + j), _get(table, _KERNEL + j)
         term = kernel * _get(table, _PRICE + j)
         price += term.real
         slope += (term * power).real
