@@ -1,0 +1,64 @@
+"""Option series as structured arrays, and the keys that match them from one day to the next."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskbatch.arrays import DAYS_PER_YEAR, Floats, Ints
+
+Records = NDArray[Any]
+
+# A series is a call and a put on the same terms. Dates are day numbers.
+SERIES_FIELDS = [
+    ("root", "u4"),  # root_code of its name; 0 where none was given
+    ("expiry", "i4"),  # as listed
+    ("settles", "i4"),  # the last trading day, which differs for a Saturday expiry
+    ("is_morning", "?"),
+    ("strike", "f8"),
+]
+SERIES = np.dtype(SERIES_FIELDS)
+_SESSION_DAYS = 6.5 / 24
+
+
+def root_code(root: str) -> int:
+    return zlib.crc32(root.encode())
+
+
+def years_to_expiry(series: Records, day: int) -> Floats:
+    """Actual/365 from the day's close to settlement."""
+    days: Floats = series["settles"] - day - _SESSION_DAYS * series["is_morning"]
+    return days / DAYS_PER_YEAR
+
+
+def series_keys(series: Records, *, with_root: bool = True) -> Ints:
+    """A 64-bit hash of each series' terms, for sorting and searching."""
+    head = series["settles"].astype(np.uint64)
+    if with_root:
+        head |= series["root"].astype(np.uint64) << np.uint64(32)
+    strike = np.round(series["strike"], 6).view(np.uint64)
+    return _mix(_mix(head) ^ strike)
+
+
+def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    for _ in range(2):
+        x = (x ^ (x >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    return x
+
+
+def find(keys: Ints, wanted: Ints) -> Ints:
+    """Where each wanted key first stands in `keys`, or −1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    order = np.argsort(keys, kind="stable")
+    at = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
+    return np.where(keys[at] == wanted, at, -1)
+
+
+def convert(records: Records, dtype: np.dtype[Any]) -> Records:
+    """The same series in another record type, with its further fields zero."""
+    converted = np.zeros(len(records), dtype)
+    for name, _ in SERIES_FIELDS:
+        converted[name] = records[name]
+    return converted
