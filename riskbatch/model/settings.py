@@ -4,8 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from riskbatch.market.lattice import DELTAS, TENOR_DAYS
 from riskbatch.settings import Section
+
+TENOR_DAYS = (30, 60, 91, 122, 152, 182, 273, 365, 547, 730)
+DELTAS = tuple(percent / 100 for percent in range(20, 81, 5))
 
 FactorKind = Literal["statistical", "dynamic_arbitrage", "static_arbitrage"]
 
