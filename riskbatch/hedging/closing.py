@@ -1,0 +1,115 @@
+"""Closing the hedges of an earlier day: their P&L, and the trades that roll them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from riskbatch.arrays import Floats, Ints
+from riskbatch.hedging.explain import Sensitivities
+from riskbatch.hedging.hedges import Hedges
+from riskbatch.hedging.instruments import Kind
+from riskbatch.hedging.learning import Lesson
+from riskbatch.hedging.portfolios import Portfolios, Role
+from riskbatch.market.contracts import series_keys
+from riskbatch.market.curve import Curve, forward_return, spot_return
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A day's open hedges, with all that is needed to close them. Its fields are stored by name."""
+
+    curve: Curve
+    atm_vol: float
+    portfolios: Portfolios
+    prices: Floats  # per instrument
+    hedges: Hedges  # of every portfolio but the hedge instruments, with the job's options
+    unit_costs: Floats  # per leg of those hedges, in index points
+    sweep: Hedges
+    sweep_choices: Ints  # per sweep hedge, its place in Selector.sweep
+    probe_counts: Ints
+    probe_exposures: dict[str, Floats]
+    books: Sensitivities
+
+    def with_role(self, *roles: Role) -> Ints:
+        """Indices into `hedges`."""
+        return np.flatnonzero(np.isin(self.portfolios.roles[self.hedges.portfolios], roles))
+
+    def without_unheld(self) -> "Opening":
+        """The same, less the instruments that no portfolio holds."""
+        portfolios = self.portfolios
+        held = np.unique(portfolios.weights.indices)
+        fewer = replace(
+            portfolios,
+            instruments=portfolios.instruments[held],
+            weights=portfolios.weights[:, held],
+        )
+        return replace(self, portfolios=fewer, prices=self.prices[held])
+
+    def names(self, hedges: Hedges) -> list[str]:
+        return [self.portfolios.names[row] for row in hedges.portfolios]
+
+
+class Outcome(NamedTuple):
+    underlying_return: float  # simple, net of financing
+    pnl: Floats  # per portfolio, net of financing
+    financing: Floats  # the part of it that is interest on the options' premium
+
+
+class Trades(NamedTuple):
+    """Per (hedge, strategy): index units traded, and their estimated cost."""
+
+    underlying: Floats
+    options: Floats
+    cost: Floats
+
+
+def close(opening: Opening, curve: Curve, prices: Floats, hedge_with: str) -> Outcome:
+    """The outcome on a later day, given that day's prices of the opening's instruments."""
+    log_return = (forward_return if hedge_with == "forward" else spot_return)(opening.curve, curve)
+    move = float(np.expm1(log_return))
+    is_underlying = opening.portfolios.instruments["kind"] == Kind.UNDERLYING
+    interest = opening.prices * (1 - opening.curve.growth(curve.day)) * ~is_underlying
+    change = np.where(is_underlying, opening.prices * move, prices - opening.prices)
+    weights = opening.portfolios.weights
+    return Outcome(move, weights @ (change + interest), weights @ interest)
+
+
+def lesson(opening: Opening, outcome: Outcome) -> Lesson:
+    level = opening.curve.level
+    probes = opening.hedges.select(opening.with_role(Role.PROBE), opening.hedges.strategies)
+    return Lesson(
+        opening.probe_counts,
+        outcome.underlying_return,
+        opening.atm_vol,
+        outcome.pnl[probes.portfolios] / level,
+        opening.probe_exposures["hull_white"] / level,
+        opening.probe_exposures["smile"] / level,
+        dict(zip(probes.strategies, probes.hedged(outcome.pnl).T / level, strict=True)),
+    )
+
+
+def roll(old: Opening, closed: Hedges, new: Opening) -> Trades:
+    """The trades from some of `old`'s hedges to the same portfolios' and strategies' in `new`."""
+    places = {name: i for i, name in enumerate(new.names(new.hedges))}
+    rows = np.array([places.get(name, -1) for name in old.names(closed)], dtype=int)
+    strategies = new.hedges.strategies
+    columns = [strategies.index(s) if s in strategies else -1 for s in closed.strategies]
+    # What `new` does not hold reads the zero padding at −1.
+    padded = np.pad(new.hedges.quantities, ((0, 1), (0, 1), (0, 0)))
+    quantities = np.concatenate((padded[rows][:, columns], -closed.quantities), axis=2)
+    keys = np.concatenate((_leg_keys(new), _leg_keys(old)))
+    _, first, contract = np.unique(keys, return_index=True, return_inverse=True)
+    traded = np.abs(quantities @ np.eye(len(first))[contract])
+    costs = np.concatenate((new.unit_costs, old.unit_costs))[first]
+    return Trades(traded[:, :, 0], traded[:, :, 1:].sum(axis=2), traded @ costs)
+
+
+def _leg_keys(opening: Opening) -> Ints:
+    """Zero for the underlying, and for an option that is not listed and so not held."""
+    keys = np.zeros(len(opening.unit_costs), dtype=np.uint64)
+    if len(opening.hedges.instruments):
+        rows, weights = opening.hedges.instruments[0], opening.portfolios.weights
+        held = opening.portfolios.instruments[weights.indices[weights.indptr[rows[rows > 0]]]]
+        keys[rows > 0] = series_keys(held)
+    return keys

@@ -1,0 +1,65 @@
+"""Exposure vectors e(U) = (∂U/∂ln S, ∂U/∂f_1, …), in each model's own factors f.
+
+| frame      | factors                                                      |
+|------------|--------------------------------------------------------------|
+| bs         | the option's own implied vol                                 |
+| heston     | v0                                                           |
+| nsde       | the market model's primary factors ξ                         |
+| hull_white | vol moves of shapes (1, δ, δ²)/√τ                            |
+| smile      | the vol moves of `smile_shapes`, whose covariance is learned |
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from riskbatch.arrays import DAYS_PER_YEAR, Floats
+from riskbatch.hedging.marks import Marks, Valuation
+from riskbatch.market.surface import Surface
+from riskbatch.model.basis import Basis
+from riskbatch.pricing import black, heston
+
+Exposures = dict[str, Floats]  # by frame: (assets, 1 + factors), in index points
+
+
+def leg_exposures(
+    marks: Marks, surface: Surface, parameters: heston.HestonParameters, basis: Basis | None
+) -> Exposures:
+    tau, m = marks.tau, marks.m
+    call_delta, vega = black.call_delta(m, tau, marks.vol), black.vega(m, tau, marks.vol)
+    is_put = ~marks.is_call  # a put is the call less a forward
+    delta, greeks = call_delta - is_put, heston.call_greeks(parameters, m, tau)
+    quadratic = call_delta[:, None] ** np.arange(3)
+    frames = {
+        "bs": (delta, vega),
+        "heston": (greeks.delta - is_put, greeks.dv0),
+        "hull_white": (delta, quadratic * (vega / np.sqrt(tau))[:, None]),
+        "smile": (delta, smile_shapes(tau, call_delta) * vega[:, None]),
+    }
+    if basis is not None:
+        loadings = basis.vol_loadings(surface, tau, m)[:, : basis.n_primary]
+        frames["nsde"] = (delta - vega * surface.skew(tau, m), loadings * vega[:, None])
+    return {name: np.column_stack(parts) * marks.scale[:, None] for name, parts in frames.items()}
+
+
+def smile_shapes(tau: Floats, call_delta: Floats) -> Floats:
+    """(options, shapes): ways in which implied vols at fixed strikes move together."""
+    short = np.sqrt(0.25 / np.maximum(tau, 20 / DAYS_PER_YEAR))
+    tilt = 2 * call_delta - 1
+    return np.column_stack(
+        (np.ones(len(tau)), short, short**2, tilt, short * tilt, short * tilt**2)
+    )
+
+
+def aggregate(legs: Exposures, valuation: Valuation, weights: csr_array) -> Exposures:
+    """From legs to the portfolios of a (portfolios, instruments) matrix."""
+    widths = np.cumsum([frame.shape[1] for frame in legs.values()])
+    per_instrument = valuation.replication.weights @ np.hstack(list(legs.values()))
+    first_columns = np.append(0, widths[:-1])
+    per_instrument[np.ix_(valuation.is_underlying, first_columns)] = valuation.level
+    return dict(zip(legs, np.hsplit(weights @ per_instrument, widths[:-1]), strict=True))
+
+
+def heston_covariance(parameters: heston.HestonParameters) -> Floats:
+    """Of (ln S, v0), per unit of variance."""
+    cross = parameters.rho * parameters.sigma
+    return np.array([[1.0, cross], [cross, parameters.sigma**2]])

@@ -1,0 +1,126 @@
+"""Marks: a contract's own quote, else its parity twin, else the surface; at expiry, its payoff."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskbatch.arrays import Bools, Floats, Ints
+from riskbatch.hedging.instruments import Kind, Replication, has_barrier, replicate
+from riskbatch.market.contracts import Records, find, series_keys, years_to_expiry
+from riskbatch.market.day import Market
+from riskbatch.market.history import History
+from riskbatch.pricing import black
+
+SOURCES = np.array(["quote", "parity", "surface", "payoff"])
+QUOTE, PARITY, SURFACE, PAYOFF = range(4)
+SPREAD = np.dtype([("key", "u8"), ("settles", "i4"), ("vol", "f4")])
+NO_SPREADS = np.empty(0, SPREAD)
+_MAX_SPREAD = 0.25  # of the surface's vol; a larger one was a bad quote and is not carried on
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Per vanilla leg. A settled leg has its payoff as price, and a zero scale."""
+
+    is_call: Bools
+    tau: Floats
+    m: Floats
+    scale: Floats  # D·F, which turns a normalised price into index points
+    vol: Floats  # the leg's own
+    surface_vol: Floats
+    price: Floats
+    source: Ints
+
+
+@dataclass(frozen=True)
+class Valuation:
+    instruments: Records
+    is_touched: Bools
+    replication: Replication
+    marks: Marks
+    level: float
+
+    @cached_property
+    def is_underlying(self) -> Bools:
+        return self.instruments["kind"] == Kind.UNDERLYING
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Per instrument, in index points."""
+        return self.replication.weights @ self.marks.price + self.level * self.is_underlying
+
+    def of_legs(self, per_leg: Ints) -> Ints:
+        """Per instrument, the largest value among the legs that it now holds, or zero."""
+        held = self.replication.weights.tocoo()
+        largest = np.zeros(len(self.instruments), dtype=int)
+        np.maximum.at(largest, held.row, per_leg[held.col] * (held.data != 0))
+        return largest
+
+
+def value(instruments: Records, market: Market, history: History, spreads: Records) -> Valuation:
+    """Mark instruments on a day. `history` must end on that day."""
+    is_touched = np.zeros(len(instruments), dtype=bool)
+    if (rows := np.flatnonzero(has_barrier(instruments))).size:
+        barriers = instruments[rows]
+        lowest = history.lowest_close(barriers["since"], barriers["settles"])
+        is_touched[rows] = lowest <= barriers["barrier"]
+    replication = replicate(adopt_roots(instruments, market), is_touched)
+    marks = _mark(replication.legs, market, history, spreads)
+    return Valuation(instruments, is_touched, replication, marks, market.curve.level)
+
+
+def adopt_roots(instruments: Records, market: Market) -> Records:
+    """Match a contract to a listed series on its other terms where either side names no root."""
+    listed = market.chain.series
+    if not (listed["root"].any() or instruments["root"].any()) or not len(listed):
+        return instruments
+    is_listed = find(series_keys(listed), series_keys(instruments)) >= 0
+    # The root named after the index, which settles in the morning, is the usual one.
+    listed = listed[np.argsort(~listed["is_morning"], kind="stable")]
+    at = find(series_keys(listed, with_root=False), series_keys(instruments, with_root=False))
+    adopts = ~is_listed & (at >= 0) & ((instruments["root"] == 0) | (listed["root"][at] == 0))
+    adopted = instruments.copy()
+    for field in ("root", "is_morning"):
+        adopted[field][adopts] = listed[field][at[adopts]]
+    return adopted
+
+
+def update_spreads(spreads: Records, market: Market) -> Records:
+    """Each unexpired series' latest vol spread to the surface."""
+    chain = market.chain
+    today = np.empty(len(chain.vol), SPREAD)
+    today["key"], today["settles"] = (
+        series_keys(chain.series, with_root=False),
+        chain.series["settles"],
+    )
+    spread = chain.vol - market.surface.vol(chain.tau, chain.m)
+    today["vol"] = np.where(np.abs(spread) < _MAX_SPREAD * (chain.vol - spread), spread, 0)
+    both = np.concatenate((today, spreads[spreads["settles"] > market.day]))
+    return both[np.unique(both["key"], return_index=True)[1]]
+
+
+def _mark(legs: Records, market: Market, history: History, spreads: Records) -> Marks:
+    curve, chain, is_call = market.curve, market.chain, legs["is_call"]
+    is_live = legs["settles"] > market.day
+    settles = np.maximum(legs["settles"], market.day)
+    tau = np.where(is_live, years_to_expiry(legs, market.day), 1.0)
+    forward = curve.forward(settles)
+    scale = forward * curve.discount(settles) * is_live
+    m = np.log(legs["strike"] / forward)
+    surface_vol = market.surface.vol(tau, m)
+
+    is_real = ~legs["is_synthetic"]
+    row = np.where(is_real, find(series_keys(chain.series), series_keys(legs)), -1)
+    last = np.where(is_real, find(spreads["key"], series_keys(legs, with_root=False)), -1)
+    # Row −1 reads the appended value.
+    carried = np.maximum(surface_vol + np.append(spreads["vol"], 0)[last], surface_vol / 2)
+    vol = np.where(row >= 0, np.append(chain.vol, np.nan)[row], carried)
+    own = np.where(is_call, np.append(chain.call, np.nan)[row], np.append(chain.put, np.nan)[row])
+    sign = np.where(is_call, 1.0, -1.0)
+    # The chain's vol reprices the twin exactly, so this one formula is parity too.
+    modelled = scale * (black.otm_price(m, tau, vol) + np.maximum(-sign * np.expm1(m), 0))
+    payoff = np.maximum(sign * (history.close(legs["settles"]) - legs["strike"]), 0)
+    source = np.where(np.isnan(own), np.where(row >= 0, PARITY, SURFACE), QUOTE)
+    price = np.where(is_live, np.where(np.isnan(own), modelled, own), payoff)
+    return Marks(is_call, tau, m, scale, vol, surface_vol, price, np.where(is_live, source, PAYOFF))

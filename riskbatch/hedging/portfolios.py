@@ -1,0 +1,42 @@
+"""Portfolios as a sparse matrix over instruments."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array
+
+from riskbatch.arrays import Ints
+from riskbatch.market.contracts import Records
+
+
+class Role(IntEnum):
+    """Why a row is held. The values are stored with open hedges."""
+
+    HEDGE = 0  # one unit of something to hedge with; row 0 is the underlying
+    PROBE = 1  # the mean of a bucket of liquid calls, which the learning strategies learn from
+    STUDY = 2
+    BOOK = 3
+
+
+@dataclass(frozen=True)
+class Portfolios:
+    names: list[str]
+    roles: Ints
+    instruments: Records
+    weights: csr_array  # (portfolios, instruments), in index units
+
+    def rows(self, *roles: Role) -> Ints:
+        return np.flatnonzero(np.isin(self.roles, roles))
+
+    def named(self, *names: str) -> Ints:
+        """The rows of those of the study's portfolios that could be formed."""
+        return np.array([i for i in self.rows(Role.STUDY) if self.names[i] in names], dtype=int)
+
+    def join(self, other: "Portfolios") -> "Portfolios":
+        return Portfolios(
+            self.names + other.names,
+            np.concatenate((self.roles, other.roles)),
+            np.concatenate((self.instruments, other.instruments)),
+            block_diag((self.weights, other.weights), format="csr"),
+        )

@@ -1,0 +1,101 @@
+"""Full revaluation: every vanilla leg repriced by Black's formula in every scenario."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+from scipy.sparse import csr_array
+
+from riskbatch.arrays import Bools, Floats
+from riskbatch.hedging.instruments import has_barrier
+from riskbatch.hedging.marks import Valuation
+from riskbatch.market.day import Market
+from riskbatch.market.history import move_weights
+from riskbatch.model.basis import Basis
+from riskbatch.pricing import black
+from riskbatch.pricing.black import scalar_call
+from riskbatch.risk.scenarios import Scenarios
+
+_SMILE_NODES = 25
+_LOWEST_VOL = 0.25  # of today's
+_CELLS_AT_ONCE = 2_000_000
+
+
+def revalue(
+    valuation: Valuation,
+    weights: csr_array,
+    market: Market,
+    basis: Basis | None,
+    sets: Sequence[Scenarios],
+) -> list[Floats]:
+    """For each set, the (portfolios, scenarios) P&L net of financing.
+
+    A leg keeps its spread to the surface and slides along the smile as the forward moves. A
+    barrier is tested against the scenario's final level only.
+    """
+    replication, surface = valuation.replication, market.surface
+    held = weights @ replication.weights
+    barriers = np.flatnonzero(has_barrier(valuation.instruments) & ~valuation.is_touched)
+    on_touch = (
+        (replication.if_touched - replication.weights)[barriers] if len(barriers) else held[:0]
+    )
+    legs = np.union1d(held.indices, on_touch.indices)
+    legs = legs[valuation.marks.scale[legs] > 0]
+    held, on_touch = held[:, legs], on_touch[:, legs]
+    marks = valuation.marks
+    tau, m, vol, scale = marks.tau[legs], marks.m[legs], marks.vol[legs], marks.scale[legs]
+    is_call, own_over_surface = marks.is_call[legs], vol / marks.surface_vol[legs]
+    today = held @ (scale * (black.call_price(m, tau, vol) + np.expm1(m) * ~is_call))
+    underlying = weights @ (valuation.level * valuation.is_underlying)
+    loadings = {
+        False: move_weights(surface, tau, m) * vol[:, None],
+        True: basis.vol_loadings(surface, tau, m) if basis else np.empty((len(legs), 0)),
+    }
+
+    def pnl(scenarios: Scenarios) -> Floats:
+        returns, remaining = scenarios.log_returns, np.maximum(tau - scenarios.years, 0)
+        nodes = np.linspace(returns.min(initial=0), returns.max(initial=1e-9), _SMILE_NODES)
+        smile = own_over_surface[:, None] * surface.vol(remaining[:, None], m[:, None] - nodes)
+        positions = np.interp(returns, nodes, np.arange(_SMILE_NODES) * (1 - 1e-12))
+        result = np.outer(underlying, np.expm1(returns)) - today[:, None]
+        size = max(_CELLS_AT_ONCE // max(len(legs), len(barriers), 1), 1)
+        for start in range(0, len(returns), size):
+            part = slice(start, start + size)
+            shifts = loadings[scenarios.moves_factors] @ scenarios.shocks[part].T
+            prices = _reprice(
+                m, remaining, scale, is_call, smile, shifts, returns[part], positions[part]
+            )
+            result[:, part] += held @ prices
+            if len(barriers):
+                levels = valuation.level * np.exp(returns[part])
+                touches = levels <= valuation.instruments["barrier"][barriers, None]
+                result[:, part] += weights[:, barriers] @ (on_touch @ prices * touches)
+        return result
+
+    return [pnl(scenarios) for scenarios in sets]
+
+
+@njit(cache=True)
+def _reprice(
+    m: Floats,
+    tau: Floats,
+    scale: Floats,
+    is_call: Bools,
+    smile: Floats,
+    shifts: Floats,
+    returns: Floats,
+    positions: Floats,
+) -> Floats:
+    """(legs, scenarios) prices, discounted to today; `positions` place the returns in `smile`."""
+    prices = np.empty(shifts.shape)
+    growth = np.exp(returns)
+    for leg in range(len(m)):
+        k, root_tau = np.exp(m[leg]), np.sqrt(tau[leg])
+        for s in range(len(returns)):
+            node = int(positions[s])
+            share = positions[s] - node
+            vol = smile[leg, node] * (1 - share) + smile[leg, node + 1] * share
+            vol = max(vol + shifts[leg, s], _LOWEST_VOL * vol)
+            price = growth[s] * scalar_call(m[leg] - returns[s], k / growth[s], vol * root_tau)
+            prices[leg, s] = scale[leg] * (price if is_call[leg] else price - growth[s] + k)
+    return prices
