@@ -2,8 +2,9 @@
 
 from alembic import context
 
-from riskbatch.batch.workspace import database_url, find_home
+from riskbatch.batch.workspace import database_url
 from riskbatch.errors import RiskbatchError
+from riskbatch.home import find_home
 from riskbatch.store.database import Database
 from riskbatch.store.schema import Base
 

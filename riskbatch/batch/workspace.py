@@ -16,13 +16,13 @@ from riskbatch.store.database import Database, parse_url
 from riskbatch.store.locks import file_lock
 
 
-def find_home(home: str | os.PathLike[str] | None) -> Path:
-    return Path(home or os.environ.get("RISKBATCH_HOME") or ".").expanduser().resolve()
-
-
 def database_url(home: Path) -> URL:
     if text := os.environ.get("RISKBATCH_DATABASE_URL"):
         return parse_url(text)
+    return sqlite_url(home)
+
+
+def sqlite_url(home: Path) -> URL:
     return URL.create("sqlite", database=str(home / "riskbatch.db"))
 
 

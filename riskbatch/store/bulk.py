@@ -40,7 +40,7 @@ def insert_missing(connection: Connection, table: type[Base], rows: list[dict[st
         connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
 
 
-def read(connection: Connection, query: Select[Any]) -> dict[str, NDArray[Any]]:
+def read(connection: Connection, query: Select[*tuple[Any, ...]]) -> dict[str, NDArray[Any]]:
     """A query's result by column. NULL is NaN among floats, NaT among dates, else None."""
     fields = []
     for name, column in query.selected_columns.items():

@@ -14,7 +14,7 @@ from riskbatch.store.schema.inputs import Underlying
 
 def underlying_ids(connection: Connection) -> dict[str, int]:
     query = select(Underlying.name, Underlying.id).order_by(Underlying.name)
-    return {name: number for name, number in connection.execute(query)}
+    return dict(connection.execute(query).all())
 
 
 def add_underlying(connection: Connection, name: str) -> int:

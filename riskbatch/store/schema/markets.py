@@ -21,10 +21,12 @@ class Market(Base):
     level: Mapped[float | None]
     atm_vol: Mapped[float | None]
     fit_error_vol: Mapped[float | None]
-    # Both are measured from the previous trading day loaded, and empty on the first.
+    # These three are measured from the previous trading day loaded, and empty on the first.
     days_elapsed: Mapped[int | None]
     log_return: Mapped[float | None]
+    vol_moves: Mapped[bytes | None]
     surface: Mapped[bytes | None]
+    curve: Mapped[bytes | None]
     token: Mapped[str]
 
 

@@ -80,7 +80,7 @@ class OptionGreeks(_OfDay):
     expiry: Mapped[dt.date] = key()
     strike: Mapped[float] = key()
     is_call: Mapped[bool] = key()
-    is_morning: Mapped[bool] = key()
+    root: Mapped[str] = key()
     mark: Mapped[float]
     mark_source: Mapped[str]
     is_liquid: Mapped[bool]

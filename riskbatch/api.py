@@ -1,0 +1,164 @@
+"""The command line's verbs in Python. Methods import what they need, so importing this is quick."""
+
+from __future__ import annotations
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from riskbatch.errors import RiskbatchError
+from riskbatch.home import find_home
+
+if TYPE_CHECKING:
+    from typing import Unpack
+
+    import pyarrow as pa
+
+    from riskbatch.batch.load import LoadOptions, LoadReport
+    from riskbatch.batch.run import RunReport
+    from riskbatch.batch.training import TrainReport
+    from riskbatch.batch.workspace import Site
+
+Date = dt.date | str
+PathLike = str | os.PathLike[str]
+
+
+class Workspace:
+    """A workspace folder; by default RISKBATCH_HOME, else the current folder.
+
+    Dates are `date` objects or ISO text. Whatever leaves work undone raises RiskbatchError, after
+    doing and storing all that it could.
+    """
+
+    def __init__(self, home: PathLike | None = None) -> None:
+        self.home = find_home(home)
+
+    @classmethod
+    def init(cls, home: PathLike | None = None) -> Workspace:
+        """Make a workspace, or open it unchanged if it exists."""
+        from riskbatch.batch.commands import publish
+        from riskbatch.batch.workspace import create
+
+        workspace = cls(home)
+        create(workspace.home)
+        with workspace._site() as site:
+            publish(site)
+        return workspace
+
+    @classmethod
+    def demo(cls, home: PathLike = "demo") -> Workspace:
+        """Make a workspace on a simulated market, through the same load, train and run.
+
+        It is always on SQLite, so that simulated prices never reach a desk's database.
+        """
+        from riskbatch.batch.demo import build
+
+        workspace = cls(home)
+        build(workspace.home)
+        return workspace
+
+    def load(self, *files: PathLike, **options: Unpack[LoadOptions]) -> list[LoadReport]:
+        """Load quotes, surfaces, zero curves or positions from files, folders or globs."""
+        from riskbatch.batch.commands import publishing
+        from riskbatch.batch.load import load
+
+        options["date"] = _date(options.get("date"))
+        with self._site() as site, publishing(site):
+            return load(site, files, **options)
+
+    def train(
+        self, *, underlying: str | None = None, until: Date | None = None, force: bool = False
+    ) -> list[TrainReport]:
+        """Train a market model for each underlying, on the days up to `until`."""
+        from riskbatch.batch.commands import train
+
+        with self._site() as site:
+            return list(train(site, underlying, _date(until), force))
+
+    def run(
+        self,
+        *,
+        underlying: str | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        redo: bool = False,
+        workers: int = 1,
+        cluster: str | None = None,
+    ) -> list[RunReport]:
+        """Hedge and score the loaded days that are not yet done, and publish."""
+        from riskbatch.batch.commands import run
+
+        with self._site() as site:
+            return list(run(site, underlying, _date(start), _date(end), redo, workers, cluster))
+
+    def sql(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
+        """Query the reports, read-only. `parameters` fill the query's question marks."""
+        from riskbatch.reports import query as reports
+
+        return reports.query(self._reports, query, parameters)
+
+    def hedges(
+        self,
+        *,
+        underlying: str | None = None,
+        book: str | None = None,
+        date: Date | None = None,
+        strategy: str | None = None,
+    ) -> pa.Table:
+        """The rows of `riskbatch hedges --format csv`."""
+        from riskbatch.reports.hedges import trades
+
+        return trades(self._reports, underlying, book, _date(date), strategy)
+
+    def models(self, *, underlying: str | None = None, model_id: str | None = None) -> pa.Table:
+        """Rows of the view `models`, after checking those models' files."""
+        from riskbatch.store.model_files import read_model
+
+        table = self.sql(
+            "FROM models WHERE underlying = coalesce(upper(?), underlying) "
+            "AND model_id = coalesce(?, model_id)",
+            [underlying, model_id],
+        )
+        if model_id and not table.num_rows:
+            raise RiskbatchError(f"There is no model {model_id}; `riskbatch models` lists them.")
+        for row in table.to_pylist():
+            if row["status"] != "superseded":
+                read_model(self.home / "models_store", row["model_id"], row["checksum"])
+        return table
+
+    def simulate(
+        self,
+        output: PathLike,
+        *,
+        underlying: str | None = None,
+        date: Date | None = None,
+        paths: int = 1000,
+        days: int = 21,
+        seed: int = 0,
+    ) -> str:
+        """Write simulated paths to a Parquet file. Returns a sentence on what was written."""
+        from riskbatch.batch.simulate import write_paths
+
+        with self._site() as site:
+            return write_paths(site, Path(output), underlying, _date(date), paths, days, seed)
+
+    @property
+    def _reports(self) -> Path:
+        return self.home / "reports.duckdb"
+
+    def _site(self) -> AbstractContextManager[Site]:
+        from riskbatch.batch.workspace import open_site
+
+        return open_site(self.home)
+
+
+def _date(value: Date | None) -> dt.date | None:
+    if isinstance(value, dt.datetime):
+        return value.date()
+    try:
+        return dt.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise RiskbatchError(f"{value} is not a date; write it as YYYY-MM-DD.") from None

@@ -1,0 +1,82 @@
+"""The stored models of an underlying: which is in force on a day, and which are out of date."""
+
+import datetime as dt
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row, select
+
+from riskbatch.arrays import day_number
+from riskbatch.batch.inputs import Desk
+from riskbatch.batch.job import Job
+from riskbatch.model.market_model import MarketModel
+from riskbatch.store import journal, market_rows
+from riskbatch.store.model_files import read_model
+from riskbatch.store.schema.markets import Model
+
+ModelRow = Row[Any]
+
+
+class Shelf:
+    """The models trained under the job's present settings, oldest first, and their files."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._latest: dict[str, MarketModel] = {}
+        self.refresh()
+
+    def refresh(self) -> None:
+        job = self._desk.job
+        with self._desk.site.database.read() as connection:
+            standing = _standing(connection, self._desk)
+        matches = {
+            keys: job.with_stored(keys).training_keys() == job.training_keys()
+            for keys in {row.settings for row in standing}
+        }
+        self.rows = [row for row in standing if matches[row.settings]]
+
+    def in_force(self, date: dt.date, ignored: Container[str | None] = ()) -> ModelRow | None:
+        """The latest accepted model that has seen nothing after the date."""
+        accepted = [row for row in self.rows if row.status == "accepted" and row.id not in ignored]
+        usable = [row for row in accepted if row.trained_until <= date]
+        return usable[-1] if usable else None
+
+    def open(self, model_id: str) -> MarketModel:
+        if model_id not in self._latest:
+            with self._desk.site.database.read() as connection:
+                checksum = connection.execute(select(Model.checksum).where(Model.id == model_id))
+                model = read_model(self._desk.site.models, model_id, checksum.scalar_one())
+            self._latest = dict(list(self._latest.items())[-2:]) | {model_id: model}
+        return self._latest[model_id]
+
+
+def pooled_ids(connection: Connection, job: Job) -> dict[str, int]:
+    """The job's own underlying, then those pooled with it that are loaded."""
+    known = journal.underlying_ids(connection)
+    return {name: known[name] for name in (job.underlying, *job.model.pool) if name in known}
+
+
+def count_changes(connection: Connection, job: Job, dates: list[dt.date]) -> list[int]:
+    """Up to each date, how many changes the job's training data has had."""
+    days = market_rows.changed_days(connection, list(pooled_ids(connection, job).values()))
+    return np.searchsorted(days, [day_number(date) for date in dates], side="right").tolist()
+
+
+def out_of_date(connection: Connection, desk: Desk) -> list[ModelRow]:
+    """The models whose training days have been corrected or added to."""
+    rows, found = _standing(connection, desk), []
+    for keys in dict.fromkeys(row.settings for row in rows):
+        alike = [row for row in rows if row.settings == keys]
+        counts = count_changes(
+            connection, desk.job.with_stored(keys), [row.trained_until for row in alike]
+        )
+        found += [row for row, n in zip(alike, counts, strict=True) if row.n_input_changes != n]
+    return found
+
+
+def _standing(connection: Connection, desk: Desk) -> list[ModelRow]:
+    query = select(Model.__table__).where(
+        Model.underlying_id == desk.id, Model.status != "superseded"
+    )
+    return list(connection.execute(query.order_by(Model.trained_until, Model.run_id)))

@@ -1,0 +1,111 @@
+"""A night's models, hedges and closed hedges as rows of the result tables."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from riskbatch.arrays import to_date
+from riskbatch.batch.evening import Evening, Models
+from riskbatch.batch.job import Job
+from riskbatch.batch.night import Closed, Night, reported
+from riskbatch.hedging.hedges import options_used
+from riskbatch.hedging.portfolios import Role
+from riskbatch.hedging.selection import SWEEP_DELTAS, SWEEP_MONTHS
+from riskbatch.market.contracts import Records, series_keys
+from riskbatch.store.result_rows import Ids, Rows
+from riskbatch.store.schema import results
+
+
+def model_rows(models: Models) -> Iterator[Rows]:
+    fit = models.heston
+    yield results.Factor, {"factor": np.arange(len(models.factors)) + 1, "value": models.factors}
+    figures = {"mape_pct": fit.mape_pct, "status": fit.status}
+    yield results.HestonParameters, asdict(fit.parameters) | figures
+
+
+def option_rows(evening: Evening, night: Night, roots: dict[int, str]) -> Iterator[Rows]:
+    assert evening.study is not None and evening.assessment is not None
+
+    def terms(series: Records) -> dict[str, Any]:
+        return {
+            "root": np.array([roots[code] for code in series["root"].tolist()], dtype=object),
+            "expiry": series["expiry"].astype("M8[D]"),
+            "strike": series["strike"],
+        }
+
+    tables = [a.greeks for a in (evening.assessment, night.books) if a is not None]
+    greeks = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    legs = greeks.pop("legs")
+    rows = np.unique(series_keys(legs) + legs["is_call"].astype(np.uint64), return_index=True)[1]
+    rows = rows[np.lexsort((legs["is_call"][rows], legs["strike"][rows], legs["expiry"][rows]))]
+    greeks = {name: column[rows] for name, column in greeks.items()}
+    yield results.OptionGreeks, terms(legs[rows]) | {"is_call": legs["is_call"][rows]} | greeks
+
+    study, opening = evening.study, night.opening
+    listed = np.flatnonzero(study.hedge_rows >= 0)
+    marks = (opening.portfolios.weights @ opening.prices)[study.hedge_rows[listed]]
+    series = evening.models.market.chain.series[study.hedge_series[listed]]
+    yield results.HedgeOption, terms(series) | {"leg": listed + 1, "mark": marks}
+
+
+def hedge_rows(night: Night, job: Job, ids: Ids) -> Iterator[Rows]:
+    hedges = reported(night.opening, job, Role.STUDY, Role.BOOK)
+    used = np.array([options_used(name) for name in hedges.strategies])
+    is_listed = (hedges.instruments >= 0).all(axis=0)
+    strategy, leg = np.nonzero(
+        (np.arange(hedges.instruments.shape[1]) <= used[:, None]) & is_listed
+    )
+    yield (
+        results.HedgePosition,
+        {
+            "portfolio_id": ids.portfolios(night.opening.names(hedges))[:, None],
+            "strategy_id": ids.strategies(hedges.strategies)[strategy],
+            "leg": leg,
+            "quantity": hedges.quantities[:, strategy, leg],
+            "is_fallback": hedges.is_fallback[:, strategy],
+        },
+    )
+    for name, weights in night.memory.learner.weights().items():
+        if name in hedges.strategies:
+            terms = {"term": list(weights), "weight": list(weights.values())}
+            yield results.StrategyWeight, {"strategy_id": ids.strategies([name]), **terms}
+
+
+def closing_rows(closed: Closed, job: Job, ids: Ids) -> Iterator[Rows]:
+    opening, hedges, pnl = closed.opening, closed.hedges, closed.outcome.pnl
+    horizon = {"horizon_days": closed.horizon}
+    yield (
+        results.Closing,
+        horizon | {"open_date": to_date(opening.curve.day), "n_strategies": len(hedges.strategies)},
+    )
+    yield (
+        results.HedgeResult,
+        {
+            "portfolio_id": ids.portfolios(opening.names(hedges))[:, None],
+            "strategy_id": ids.strategies(hedges.strategies),
+            **horizon,
+            "unhedged_pnl": pnl[hedges.portfolios, None],
+            "hedged_pnl": closed.hedged_pnl,
+            "ewma_error_pct": closed.ewma_error_pct,
+            "underlying_traded": closed.trades.underlying,
+            "options_traded": closed.trades.options,
+            "cost": closed.trades.cost,
+        },
+    )
+    choices = opening.sweep_choices
+    pairs = [name for name in job.hedging.strategies if options_used(name)]
+    sweep = opening.sweep.select(np.arange(len(choices)), pairs)
+    yield (
+        results.SweepResult,
+        {
+            "portfolio_id": ids.portfolios(opening.names(sweep))[:, None],
+            "strategy_id": ids.strategies(sweep.strategies),
+            **horizon,
+            "is_tenor": choices[:, None] < len(SWEEP_MONTHS),
+            "target": np.append(SWEEP_MONTHS, SWEEP_DELTAS)[choices, None],
+            "unhedged_pnl": pnl[sweep.portfolios, None],
+            "hedged_pnl": sweep.hedged(pnl),
+        },
+    )

@@ -1,0 +1,133 @@
+"""The command `hedges`."""
+
+import datetime as dt
+from itertools import groupby
+from operator import itemgetter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from riskbatch.cli.options import Form, Underlying, date_option
+from riskbatch.cli.output import Format, print_table, printable, show
+
+if TYPE_CHECKING:
+    from riskbatch.api import Workspace
+
+_RECORD = """
+    WITH latest AS (
+        SELECT strategy, horizon_days, arg_max(relative_error_pct, date) AS pct
+        FROM hedge_error_ewma WHERE underlying = $1 AND date <= $2 AND portfolio = $3 GROUP BY ALL
+    ),
+    costs AS (
+        SELECT strategy, horizon_days, avg(cost) AS cost FROM hedge_pnl
+        WHERE underlying = $1 AND close_date <= $2 AND portfolio = $3 GROUP BY ALL
+    )
+    SELECT strategy, list(horizon_days ORDER BY horizon_days) AS horizons,
+           list(pct ORDER BY horizon_days) AS errors, arg_min(cost, horizon_days) AS cost
+    FROM latest JOIN costs USING (strategy, horizon_days)
+    GROUP BY strategy ORDER BY strategy NOT LIKE '%delta', errors, strategy
+"""
+_EXPOSURES = {
+    "delta_units": "delta (units)",
+    "vega_per_point": "vega (per vol point)",
+    "xi1": "xi_1",
+}
+
+
+def hedges(
+    ctx: typer.Context,
+    book: Annotated[str | None, typer.Option(help="Default: every book, else naive.")] = None,
+    date: Annotated[dt.date | None, date_option(help="Default: the latest day done.")] = None,
+    strategy: Annotated[
+        str | None, typer.Option(help="A strategy, or all. Default: the two adaptive ones.")
+    ] = None,
+    underlying: Underlying = None,
+    form: Form = Format.table,
+) -> None:
+    """The hedge to hold, and the trade from the day before."""
+    from riskbatch.api import Workspace
+
+    workspace = Workspace(ctx.obj)
+    table = workspace.hedges(underlying=underlying, book=book, date=date, strategy=strategy)
+    if form != Format.table:
+        show(table, form)
+        return
+    for key, rows in groupby(table.to_pylist(), itemgetter("underlying", "date", "portfolio")):
+        _print_heading(workspace, key)
+        print("\n  Each strategy is a whole hedge: follow one of them.")
+        for _, legs in groupby(rows, itemgetter("strategy")):
+            _print_strategy(list(legs))
+        _print_record(workspace, key)
+
+
+def _print_heading(workspace: "Workspace", key: tuple[str, dt.date, str]) -> None:
+    underlying, date, name = key
+    where = "WHERE underlying = ? AND date = ? AND book = ?"
+    summary = workspace.sql(f"FROM book_summary {where}", key).to_pylist()
+    what = f"book {name}" if summary else "the naive portfolio (one unit of every liquid call)"
+    print(printable(f"{underlying}, {what}, at the close of {date}"))
+    for book in summary:
+        print(
+            f"  Value {book['value']:,.2f} on {book['n_lines']} lines of {book['snapshot_date']}."
+        )
+        if book["n_flagged"]:
+            print(
+                f"  Flagged lines (unquoted, about to expire or illiquid): {book['n_flagged']}, "
+                f"with {book['flagged_delta_pct']:.0f}% of the delta and "
+                f"{book['flagged_vega_pct']:.0f}% of the vega."
+            )
+    notable = "(problem IS NOT NULL OR flags LIKE '%barrier_approximation%')"
+    lines = workspace.sql(
+        f"FROM book_positions {where} AND {notable} ORDER BY line", key
+    ).to_pylist()
+    if any(line["problem"] is None for line in lines):
+        print(
+            "  Barriers are priced by a replication that is exact only with zero carry and no skew."
+        )
+    for line in lines:
+        if line["problem"] is not None:
+            print(printable(f"  INCOMPLETE: line {line['line']} is not hedged. {line['problem']}"))
+
+
+def _print_strategy(legs: list[dict[str, Any]]) -> None:
+    first = legs[0]
+    fell_back = " (fell back to its delta hedge)" * any(leg["is_fallback"] for leg in legs)
+    print(f"\n  {first['strategy']}{fell_back}")
+    rows = []
+    for leg in legs:
+        side = "long" if leg["hold_units"] > 0 else "short" if leg["hold_units"] else "none"
+        trade = (leg["action"].upper(), *_sizes(leg["trade_units"], leg["trade_contracts"]))
+        hold = (side, *_sizes(leg["hold_units"], leg["hold_contracts"]))
+        rows.append((leg["instrument"], *trade, *hold))
+    names = ("instrument", "trade", "units", "contracts", "to hold", "units", "contracts")
+    print_table(names, rows, "    ")
+    changes = [
+        f"{label} {first[f'{name}_before']:z,.1f} -> {first[f'{name}_after']:z,.1f}"
+        for name, label in _EXPOSURES.items()
+        if first[f"{name}_before"] is not None
+    ]
+    if changes:
+        print(f"    Before -> after: {'; '.join(changes)}")
+
+
+def _sizes(units: float, contracts: float) -> tuple[float, float]:
+    return round(abs(units), 2), round(abs(contracts), 2)
+
+
+def _print_record(workspace: "Workspace", key: tuple[str, dt.date, str]) -> None:
+    record = workspace.sql(_RECORD, key).to_pylist()
+    if not record:
+        print("\n  No hedge has closed yet, so there are no errors to compare.\n")
+        return
+    horizons = sorted({horizon for row in record for horizon in row["horizons"]})
+    print("\n  Recent error (EWMA, in percent of the unhedged P&L), and the mean cost of a roll:")
+    rows = [
+        (
+            row["strategy"],
+            *map(dict(zip(row["horizons"], row["errors"], strict=True)).get, horizons),
+            row["cost"],
+        )
+        for row in record
+    ]
+    print_table(("strategy", *(f"{h}-day" for h in horizons), "cost"), rows, "    ")
+    print()

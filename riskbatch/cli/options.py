@@ -1,0 +1,23 @@
+"""Options that several commands share."""
+
+import datetime as dt
+from typing import Annotated, Any
+
+import typer
+
+from riskbatch.cli.output import Format
+
+
+def date_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, parser=_parse_date, metavar="YYYY-MM-DD", help=help)
+
+
+def _parse_date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text} is not a date; write it as YYYY-MM-DD.") from None
+
+
+Underlying = Annotated[str | None, typer.Option(help="Only this underlying.")]
+Form = Annotated[Format, typer.Option("--format", help="How to print the result.")]

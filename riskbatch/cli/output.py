@@ -1,0 +1,93 @@
+"""Query results on stdout: a table for people, CSV or JSON for programs."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def show(table: "pa.Table", form: Format = Format.table) -> None:
+    names = table.column_names
+    rows = (
+        row
+        for batch in table.to_batches(10_000)
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
+    )
+    if form == Format.table:
+        print_table(names, list(rows))
+    elif form == Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(_as_text, names))
+        writer.writerows(map(_as_text, row) for row in rows)
+    else:
+        print("[", end="")
+        for i, row in enumerate(rows):
+            record = dict(zip(names, map(_for_json, row), strict=True))
+            print(
+                "," * bool(i), json.dumps(record, default=str, ensure_ascii=False), sep="\n", end=""
+            )
+        print("\n]")
+
+
+def print_table(names: Sequence[str], rows: Sequence[Sequence[Any]], indent: str = "") -> None:
+    """Nothing is cut short or wrapped, so that a figure is never misread."""
+    columns = []
+    for i, name in enumerate(names):
+        values = [row[i] for row in rows]
+        numbers = [
+            v for v in values if isinstance(v, int | float | Decimal) and not isinstance(v, bool)
+        ]
+        places = _decimal_places([v for v in numbers if isinstance(v, float)])
+        texts = [
+            "" if v is None else f"{v:z.{places}f}" if isinstance(v, float) else printable(str(v))
+            for v in values
+        ]
+        width = max(map(len, (name, *texts)))
+        align = str.rjust if numbers else str.ljust
+        columns.append([align(text, width) for text in (name, "-" * width, *texts)])
+    for line in zip(*columns, strict=True):
+        print(indent + "  ".join(line).rstrip())
+
+
+def printable(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot drive the terminal."""
+    return (
+        text
+        if text.isprintable()
+        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    )
+
+
+def _decimal_places(values: list[float]) -> int:
+    """Enough for four significant digits of the column's typical value, and no idle zeros."""
+    sizes = sorted(abs(v) for v in values if math.isfinite(v) and abs(v) > 1e-9)
+    if not sizes:
+        return 0
+    most = min(max(3 - math.floor(math.log10(sizes[len(sizes) // 2])), 2), 10)
+    return next((n for n in range(most) if all(round(v, n) == v for v in sizes)), most)
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return int(value) if value == int(value) else float(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

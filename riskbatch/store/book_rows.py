@@ -1,0 +1,48 @@
+"""Reading the books' snapshots."""
+
+import datetime as dt
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from riskbatch.market.contracts import Records
+from riskbatch.store import bulk
+from riskbatch.store.schema.inputs import Portfolio, Position, Snapshot
+
+_COUNTING = select(func.max(Snapshot.id)).group_by(Snapshot.portfolio_id, Snapshot.date)
+
+
+def snapshots_on(connection: Connection, date: dt.date) -> dict[str, int]:
+    """Each book's latest snapshot on or before a date, by the book's name."""
+    latest = (
+        select(Snapshot.id)
+        .where(Snapshot.portfolio_id == Portfolio.id, Snapshot.date <= date)
+        .order_by(Snapshot.date.desc(), Snapshot.id.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    rows = connection.execute(select(Portfolio.name, latest).where(Portfolio.category == "book"))
+    return dict(sorted((name, snapshot) for name, snapshot in rows if snapshot is not None))
+
+
+def read_lines(connection: Connection, snapshot_id: int, underlying_id: int) -> dict[str, Records]:
+    columns = [c for c in Position.__table__.columns if not c.name.endswith("_id")]
+    query = select(*columns).filter_by(snapshot_id=snapshot_id, underlying_id=underlying_id)
+    return bulk.read(connection, query.order_by(Position.line))
+
+
+def barriers_first_held(
+    connection: Connection, snapshot_id: int, underlying_id: int
+) -> dict[tuple[Any, ...], dt.date]:
+    """When this snapshot's book first held each (expiry, strike, barrier)."""
+    book = select(Snapshot.portfolio_id).where(Snapshot.id == snapshot_id).scalar_subquery()
+    terms = (Position.expiry, Position.strike, Position.barrier)
+    query = (
+        select(*terms, func.min(Snapshot.date))
+        .join(Snapshot)
+        .where(Snapshot.portfolio_id == book, Snapshot.id.in_(_COUNTING))
+        .where(Position.underlying_id == underlying_id, Position.barrier.is_not(None))
+        .where(Position.quantity != 0)
+        .group_by(*terms)
+    )
+    return {tuple(row[:3]): row[3] for row in connection.execute(query)}

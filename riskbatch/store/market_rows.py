@@ -1,0 +1,117 @@
+"""Reading a day's inputs, and writing and reading the markets fitted to them."""
+
+import datetime as dt
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection, Select, func, select
+
+from riskbatch.arrays import day_number
+from riskbatch.market.contracts import Records
+from riskbatch.market.day import Market, SurfacePoints
+from riskbatch.market.forwards import ZeroCurve
+from riskbatch.market.history import N_MOVES, History
+from riskbatch.store import bulk
+from riskbatch.store.schema import inputs, markets
+from riskbatch.store.schema.inputs import Contract, Day, Quote, SurfacePoint, ZeroRate
+
+_ZERO_CURVE_LIFE = dt.timedelta(days=7)
+
+
+class LoadedDay(NamedTuple):
+    id: int
+    date: dt.date
+    spot: float | None
+    n_quotes: int
+    status: str | None  # its market's; None until that is fitted
+    message: str | None
+
+
+def loaded_days(connection: Connection, underlying_id: int) -> list[LoadedDay]:
+    fit = markets.Market
+    query = (
+        select(Day.id, Day.date, Day.spot, Day.n_quotes, fit.status, fit.message)
+        .outerjoin(fit)
+        .where(Day.underlying_id == underlying_id)
+        .order_by(Day.date)
+    )
+    return [LoadedDay(*row) for row in connection.execute(query)]
+
+
+def read_quotes(connection: Connection, day_id: int) -> dict[str, Records]:
+    terms = (Contract.root, Contract.expiry, Contract.strike, Contract.is_call)
+    query = select(*terms, Quote.price, Quote.bid, Quote.ask).join_from(Quote, Contract)
+    return bulk.read(connection, query.where(Quote.day_id == day_id))
+
+
+def read_surface_points(connection: Connection, day_id: int) -> SurfacePoints:
+    order = (SurfacePoint.tenor_days, SurfacePoint.axis, SurfacePoint.position)
+    query = select(*order, SurfacePoint.implied_vol).where(SurfacePoint.day_id == day_id)
+    tenor_days, axis, position, vol = bulk.read(connection, query.order_by(*order)).values()
+    return SurfacePoints(tenor_days, axis == "delta", position, vol)
+
+
+def read_zero_curve(connection: Connection, underlying_id: int, date: dt.date) -> ZeroCurve | None:
+    """The day's curve, or else the latest of the week before."""
+    is_own = ZeroRate.underlying_id == underlying_id
+    is_recent = ZeroRate.date.between(date - _ZERO_CURVE_LIFE, date)
+    latest = connection.scalar(select(func.max(ZeroRate.date)).where(is_own, is_recent))
+    if latest is None:
+        return None
+    query = select(ZeroRate.tenor_days, ZeroRate.rate).where(is_own, ZeroRate.date == latest)
+    return ZeroCurve(*bulk.read(connection, query.order_by(ZeroRate.tenor_days)).values())
+
+
+def write_forwards(connection: Connection, day_id: int, market: Market) -> None:
+    """One row per listed expiry that has a usable quote."""
+    if market.parity is None:
+        return
+    curve, series = market.curve, market.chain.series
+    expiries, first = np.unique(series["expiry"], return_index=True)
+    settles = series["settles"][first]
+    row = np.searchsorted(curve.expiries, settles)
+    columns = {
+        "day_id": day_id,
+        "expiry": expiries.astype("M8[D]"),
+        "forward": curve.forwards[row],
+        "discount": curve.discount(settles),
+        "source": np.array(market.parity.sources)[row],
+        "discount_source": market.parity.discount_source,
+    }
+    bulk.insert(connection, markets.Forward, columns)
+
+
+def trading_days(underlying_id: int, until: dt.date, *columns: Any) -> Select[*tuple[Any, ...]]:
+    """A query of the fitted markets up to a date, without an order."""
+    return (
+        select(Day.date, *columns)
+        .join(markets.Market)
+        .where(Day.underlying_id == underlying_id, Day.date <= until, markets.Market.status == "ok")
+    )
+
+
+def read_history(connection: Connection, underlying_id: int, until: dt.date) -> History:
+    fit = markets.Market
+    query = trading_days(
+        underlying_id, until, fit.level, fit.days_elapsed, fit.log_return, fit.vol_moves
+    )
+    dates, levels, elapsed, returns, moves = bulk.read(
+        connection, query.order_by(Day.date)
+    ).values()
+    stacked = b"".join(stored or bytes(8 * N_MOVES) for stored in moves)
+    return History(
+        dates.astype(int),
+        levels,
+        np.array([count or 0 for count in elapsed], dtype=int),
+        returns,
+        np.frombuffer(stacked, "<f8").reshape(-1, N_MOVES),
+    )
+
+
+def changed_days(connection: Connection, underlying_ids: list[int]) -> Records:
+    """The day numbers of every applied change to these underlyings' markets, ascending."""
+    change = inputs.Change
+    query = select(change.date).where(
+        change.underlying_id.in_(underlying_ids), change.kind != "positions", change.is_applied
+    )
+    return np.sort([day_number(date) for date in connection.scalars(query)])

@@ -1,0 +1,8 @@
+-- One row per closed hedge, with names.
+SELECT
+    t.underlying, t.open_date, t.close_date, t.is_common_period,
+    p.name AS portfolio, p.category, s.name AS strategy, h.*
+FROM base.hedge_results h
+JOIN base.periods t USING (day_id, horizon_days)
+JOIN base.portfolios p ON p.id = h.portfolio_id
+JOIN base.strategies s ON s.id = h.strategy_id

@@ -1,0 +1,34 @@
+-- Value at risk from each close, and what then happened. One row per day, portfolio, method, level
+-- and horizon.
+-- portfolio: A book or naive, followed by ' + strategy' where it is hedged.
+-- value_at_risk: The loss that is exceeded with probability 1 - level; a loss is positive.
+-- expected_shortfall: The mean loss beyond it.
+-- close_date: The end of the horizon; NULL until then, or if that day is missing.
+-- pnl: The realised P&L.
+-- is_breach: The loss exceeded the value at risk.
+WITH outcomes AS (
+    SELECT
+        underlying, open_date AS date, close_date, portfolio_id, horizon_days, strategy,
+        unhedged_pnl, hedged_pnl
+    FROM base.closed_hedges
+    WHERE portfolio_id IN (SELECT id FROM base.portfolios WHERE category IN ('naive', 'book'))
+),
+
+realised AS (
+    SELECT underlying, date, portfolio_id, horizon_days, close_date, strategy AS hedge, hedged_pnl AS pnl
+    FROM outcomes
+    UNION ALL
+    SELECT DISTINCT underlying, date, portfolio_id, horizon_days, close_date, 'unhedged', unhedged_pnl
+    FROM outcomes
+)
+
+SELECT
+    underlying, date, if(hedge = 'unhedged', p.name, p.name || ' + ' || hedge) AS portfolio,
+    v.method, v.level, horizon_days, v.value_at_risk, v.expected_shortfall,
+    p.name AS base_portfolio, hedge, r.close_date, r.pnl,
+    -- The allowance keeps rounding in an exactly hedged book from counting as a loss.
+    -r.pnl > v.value_at_risk + 1e-6 AS is_breach
+FROM base.var_forecasts v
+JOIN base.day_names d USING (day_id)
+JOIN base.portfolios p ON p.id = v.portfolio_id
+LEFT JOIN realised r USING (underlying, date, portfolio_id, horizon_days, hedge)
