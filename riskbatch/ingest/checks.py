@@ -12,6 +12,7 @@ from riskbatch.ingest.spool import Records
 
 _MAX_RATIO = 30.0  # between strikes and what the spot or the prices make of them
 _MAX_STRIKE = 500_000.0  # when there is nothing to compare strikes with
+_USUAL_STRIKES = (100.0, 10_000.0)
 _MAX_VOL = 3.0
 _MAX_RATE = 0.25
 _MIN_PERCENT_CURVE = 0.002
@@ -124,7 +125,9 @@ def _slopes(rows: Records) -> tuple[float, float]:
     slopes = np.diff(marks) / np.where(is_pair, steps, np.nan)
     is_call = rows["is_call"][1:]
     calls, puts = (slopes[np.isfinite(slopes) & side] for side in (is_call, ~is_call))
-    return tuple(float(np.median(s)) if len(s) >= 2 else np.nan for s in (calls, puts))  # type: ignore[return-value]
+    if min(len(calls), len(puts)) < 2:
+        return np.nan, np.nan
+    return float(np.median(calls)), float(np.median(puts))
 
 
 def _check_sides(rows: Records, day: DayKey) -> None:
@@ -149,5 +152,7 @@ def _strike_ratio(rows: Records, spot: float | None) -> float:
     is_pair = np.diff(both.real) == 0
     falls = -np.diff(marks[calls][i] - marks[puts][j])[is_pair] / np.diff(both.imag)[is_pair]
     if len(falls) and (fall := float(np.median(falls))) > 0:
-        return 1 / fall
+        # Stale prices can mislead, so the strikes must also be odd in themselves.
+        is_odd = strike > _USUAL_STRIKES[1] if fall < 1 else strike < _USUAL_STRIKES[0]
+        return 1 / fall if is_odd else 1.0
     return 1000.0 if strike > _MAX_STRIKE else 1.0

@@ -65,7 +65,9 @@ def _encodings(path: Path, given: str | None, usual: str | None) -> list[tuple[s
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if len(start) / 4 < high_bytes.count(0) > 0.9 * start.count(0):
             return [(name, False)]
-    if b"\0" in start.rstrip(b"\0") or not start.strip(b"\0"):
+    # Text may have a stray NUL, or be padded with them.
+    text = start.rstrip(b"\0")
+    if not text or sum(map(text.count, range(1, 9))) > len(text) / 100:
         raise RiskbatchError("this is not text, Parquet or a workbook; save it as CSV.")
     if _is_utf8(path):
         return [("utf-8", False)]
@@ -178,7 +180,10 @@ def _irregular_block(text: str, delimiter: str, first_line: int) -> Block:
         if end - start > 1 and any(_holds_rows(cell, delimiter, len(rows[0])) for cell in row):
             raise _open_quotation(start)
     block = block_of_rows(rows, starts[:-1], delimiter)
-    return replace(block, widths=np.array([len(row) for row in rows]))
+    widths = np.array([len(row) for row in rows])
+    if text.count('"') % 2 and text.rpartition("\n")[2].count('"') % 2:
+        widths[-1] -= 1  # the file stops inside a quoted cell, which is then no cell
+    return replace(block, widths=widths)
 
 
 def _holds_rows(cell: str, delimiter: str, width: int) -> bool:

@@ -1,7 +1,6 @@
 """The reader that all layouts share: a matched table as typed fields, block by block."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -12,19 +11,19 @@ from numpy.typing import NDArray
 
 from riskbatch.arrays import Bools, Floats
 from riskbatch.errors import RiskbatchError
+from riskbatch.ingest import shapes
 from riskbatch.ingest.dates import date_in_name, find_date_order, parse_date
 from riskbatch.ingest.formats import check_rows
 from riskbatch.ingest.ledger import Ledger
-from riskbatch.ingest.names import parse_symbol, plain_name, word
+from riskbatch.ingest.names import parse_symbol, plain_name
 from riskbatch.ingest.numbers import find_decimal_mark, parse_number
 from riskbatch.ingest.recognition import Match
 from riskbatch.ingest.request import Request
-from riskbatch.ingest.settings import NUMBER_FIELDS
+from riskbatch.ingest.settings import FRACTION_FIELDS, NUMBER_FIELDS
 from riskbatch.ingest.tables import Block, Column, cell_text
 
-# A row may stop before these, as spreadsheets leave out empty cells at its end.
-_OPTIONAL = ("spot", "volume", "open_interest", "root", "barrier", "multiplier", "style")
-_TOTAL = re.compile(r"(?:sub|grand)?total|sum$|summe|gesamt")
+# Signs of Cyrillic, Greek or Asian text, or of UTF-8, that was read as a Western code page.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœ€£–—’\xa0]")
 _OUT_OF_SCOPE = ("other_product", "other_date", "filtered", "not_data")
 
 
@@ -74,7 +73,8 @@ class Rows:
         match, mark = self.source.match, self.source.decimal or "point"
         index = match.sides[self.side].get(field)
         scale = 1.0 if index is None else match.scale(field, index)
-        return self.column(field).array(lambda cell: parse_number(cell, mark, scale), float)
+        is_fraction = field in FRACTION_FIELDS
+        return self.column(field).array(lambda v: parse_number(v, mark, scale, is_fraction), float)
 
     def dates(self, field: str) -> NDArray[np.datetime64]:
         order, form = self.source.date_order, self.source.match.layout.date_format
@@ -85,15 +85,26 @@ class Rows:
         request, layout = self.source.request, self.source.match.layout
         names = self.texts("underlying").map(request.identify)
         underlyings = names.map(lambda pair: pair[0])
-        if "underlying" not in self.columns:
-            name = request.wanted or layout.underlying
-            if name is None and "root" in self.columns:
+        if "underlying" not in self.source.match.sides[self.side]:
+            # Option symbols, if there are any, have said what they can.
+            if name := request.wanted or layout.underlying:
+                underlyings = underlyings.fill(Column.constant(name, len(self.is_kept)))
+            elif "root" in self.columns:
                 underlyings = self.texts("root").map(lambda root: request.identify(root)[0])
-            elif name is None:
-                raise RiskbatchError("the file does not name its underlying; give --underlying.")
             else:
-                underlyings = Column.constant(name, len(self.is_kept))
+                raise RiskbatchError("the file does not name its underlying; give --underlying.")
         return underlyings, self.texts("root").map(plain_name).fill(names.map(lambda pair: pair[1]))
+
+    def check_code_page(self, what: str, name: str) -> None:
+        """A name is the one cell that a wrong guess at the code page would change unseen."""
+        guess = self.source.match.table.guessed_encoding
+        if "\ufffd" in name or (guess and _GARBLED.search(name)):
+            raise RiskbatchError(
+                f"the name of {what} is in a code page that the file does not state; "
+                "give --encoding (such as cp1251, cp932 or cp950), or save the file as UTF-8."
+            )
+        if guess and not name.isascii():
+            self.source.ledger.note(f"Read as {guess}, a name is {name}; if not, give --encoding.")
 
     def where(self, row: int) -> str:
         unit = "line" if self.source.match.table.has_lines else "row"
@@ -127,11 +138,14 @@ def read_rows(source: Source) -> Iterator[Rows]:
             side: _columns(match, side, column, constants, len(block.lines)) for side in match.sides
         }
         source.learn(list(sides.values()))
-        is_blank, is_remark = _blanks_and_remarks(match, block, column)
+        is_blank, is_remark = shapes.blanks_and_remarks(match, block, column)
         is_cut = np.zeros(len(block.lines), dtype=bool)
-        if block.lacks_line_end and not is_blank[-1] and _stops_early(match, block, column):
-            is_cut[-1], ledger.cut_line = True, int(block.lines[-1])
-        is_misshapen = _misshapen(match, block, column, ~is_blank & ~is_remark)
+        if block.lacks_line_end and not is_blank[-1]:
+            if shapes.stops_early(match, block, column):
+                is_cut[-1], ledger.cut_line = True, int(block.lines[-1])
+            elif not is_remark[-1] and (field := shapes.last_number(match)):
+                ledger.note(f"The last line has no line end, so its {field} may be cut short.")
+        is_misshapen = shapes.misshapen(match, block, column, ~is_blank & ~is_remark)
         for side, columns in sides.items():
             rows = Rows(source, block, side, columns)
             rows.is_kept &= ~is_blank
@@ -186,81 +200,6 @@ def _columns(
             implied = Column([symbol[at] for symbol in symbols.values], symbols.codes)
             columns[field] = columns[field].fill(implied) if field in columns else implied
     return columns
-
-
-def _blanks_and_remarks(
-    match: Match, block: Block, column: Callable[[int], Column]
-) -> tuple[Bools, Bools]:
-    """Empty rows; and notes, totals and repeats of the heading."""
-    used = sorted({i for columns in match.sides.values() for i in columns.values()})
-    n_filled = np.zeros(len(block.lines), dtype=int)
-    for i in used:
-        n_filled += column(i).array(lambda cell: bool(cell_text(cell)), bool)
-    heading = match.headings[used[0]].casefold()
-    is_remark = column(used[0]).array(lambda cell: cell_text(cell).casefold() == heading, bool)
-    for row in np.flatnonzero(is_remark):
-        is_remark[row] = word(cell_text(column(used[-1])[row])) == word(match.headings[used[-1]])
-    is_blank = np.zeros_like(is_remark)
-    for row in np.flatnonzero(n_filled <= 2):
-        text = cell_text(block.text(row)).strip(',;|\t" ')
-        is_blank[row] = not text
-        # With several delimiters in one cell it is a row of data that was split wrongly.
-        is_note = n_filled[row] <= 1 and not text[:1].isdigit() and not _is_row(text)
-        is_remark[row] |= is_note or text.startswith("#") or bool(_TOTAL.match(word(text)))
-    return is_blank, is_remark
-
-
-def _is_row(text: str) -> bool:
-    return any(text.count(delimiter) >= 4 for delimiter in ",;|\t") and bool(re.search(r"\d", text))
-
-
-def _misshapen(
-    match: Match, block: Block, column: Callable[[int], Column], is_data: Bools
-) -> Bools:
-    """Rows whose cells cannot be trusted to stand under their headings."""
-    if block.widths is None or not is_data.any():
-        return np.zeros(len(block.lines), dtype=bool)
-    needed = []
-    for columns in match.sides.values():
-        spare = (*_OPTIONAL, "bid", "ask") if "price" in columns else _OPTIONAL
-        if match.layout.kind == "positions":
-            spare = (*spare, "expiry", "strike")
-        needed += [i for field, i in columns.items() if field not in spare]
-    is_misshapen = block.widths <= max(needed)
-    # Some writers end every row with a delimiter. One row that does so has a cell too many.
-    usual = Counter(block.widths[is_data][:1000].tolist()).most_common(1)[0][0]
-    is_misshapen |= block.widths > max(usual, len(match.headings))
-    for i in range(len(match.headings), usual):
-        is_misshapen |= column(i).array(lambda cell: bool(cell_text(cell)), bool)
-    return is_misshapen
-
-
-def _stops_early(match: Match, block: Block, column: Callable[[int], Column]) -> bool:
-    """Whether a last line that has no line end falls short of the lines before it."""
-    if block.widths is None or len(block.lines) < 2:
-        return False
-    width, text = int(block.widths[-1]), block.text(len(block.lines) - 1).strip()
-    earlier = np.flatnonzero(block.widths[:-1] > 1)[-50:]
-    if not len(earlier):
-        return False
-    if width == 1:
-        return text[:1].isdigit() or block.text(earlier[-1]).startswith(text)
-    if width != block.widths[earlier].min():
-        return bool(width < block.widths[earlier].min()) and bool(re.search(r"\d", text))
-    fields = {f for columns in match.sides.values() for f, i in columns.items() if i == width - 1}
-    last, *others = (cell_text(column(width - 1)[row]) for row in (-1, *earlier[::-1]))
-    if not fields or not all(others) or len(others) < 2:
-        return False
-    if fields & {"spot", "date", "underlying"} and others[0] == others[1] != last:
-        return others[0].startswith(last)
-    # Where many lines all have as many decimals, one with fewer has lost digits.
-    decimals = {_n_decimals(cell) for cell in others}
-    is_regular = len(others) >= 10 and len(decimals) == 1
-    return is_regular and (not last or _n_decimals(last) < decimals.pop())
-
-
-def _n_decimals(text: str) -> int:
-    return len(text.partition(".")[2])
 
 
 def _filter(rows: Rows, column: Callable[[int], Column]) -> None:

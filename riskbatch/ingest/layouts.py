@@ -44,6 +44,7 @@ USUAL_NAMES = {
         "rate": "rate zerorate interestrate riskfreerate",
         "book": "book bookname bookid portfolio portfolioname portfolioid account desk",
         "quantity": "quantity qty position netposition netquantity netqty contracts lots units",
+        "product": "barriertype payoff payofftype producttype product instrumenttype",
         "side": "side buysell longshort direction bs",
         "barrier": "barrier barrierlevel barrierprice",
         "multiplier": "multiplier contractmultiplier contractsize lotsize mult",
@@ -107,7 +108,7 @@ BUILT_IN = (
     Layout(
         "OptionMetrics option prices",
         marks=("exdate", "cp_flag", "strike_price", "best_bid", "best_offer"),
-        optional={"security": "secid", "is_morning": "am_settlement"},
+        optional={"security": "secid", "symbol": "symbol", "is_morning": "am_settlement"},
         scales={"strike": 0.001},
     ),
     Layout(

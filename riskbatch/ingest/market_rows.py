@@ -57,6 +57,7 @@ class MarketRows:
         for name in sorted({underlyings.values[i] for i in np.unique(underlyings.codes)}):
             at = np.flatnonzero(underlyings.array(name.__eq__, bool) & rows.is_kept)
             if len(at):
+                rows.check_code_page(f"the underlying on {rows.where(at[0])}", name)
                 self.spool.add(name, dates[at], records.take(at))
                 if kind == "quotes":
                     self._count_american(rows, name, at, dates)
@@ -73,7 +74,7 @@ class MarketRows:
             others = np.unique(underlyings.codes[is_other])
             source.ledger.other_products.update(underlyings.values[i] for i in others)
             rows.reject(is_other, "other_product")
-        if "security" in rows.columns and "underlying" not in rows.columns:
+        if "security" in rows.columns and "underlying" not in source.match.sides[rows.side]:
             securities = rows.texts("security")
             kept = np.unique(securities.codes[rows.is_kept])
             self._securities.update(securities.values[i] for i in kept)
@@ -140,8 +141,8 @@ def _quotes(rows: Rows, dates: Records) -> dict[str, Any]:
     expiry = rows.dates("expiry")
     rows.reject(np.isnat(expiry), "unreadable_expiry")
     # Rounded, as a spreadsheet's 4512.499999999999 must not become a contract of its own.
-    strike = np.round(np.minimum(_positive(rows, "strike"), 1e15), 8)
-    rows.reject(~((strike > 0) & (strike < 1e12)), "unreadable_strike")
+    strike = np.round(_positive(rows, "strike"), 8)
+    rows.reject(strike == 0, "unreadable_strike")
     prices = {name: rows.numbers(name) for name in ("price", "bid", "ask")}
     for name, values in prices.items():
         rows.reject(np.isinf(values), f"unreadable_{name}")

@@ -35,8 +35,8 @@ AMERICAN_UNDERLYINGS = ("SPY", "QQQ", "IWM", "DIA", "OEX")
 _PRODUCTS = {
     "call": "c call calls cal ce europeancall vanillacall calloption 買權 买权 コール",
     "put": "p put puts pe europeanput vanillaput putoption 賣權 卖权 プット",
-    "binary_call": "binarycall digitalcall callbinary calldigital cashornothingcall bc",
-    "binary_put": "binaryput digitalput putbinary putdigital cashornothingput bp",
+    "binary_call": "binarycall digitalcall callbinary calldigital cashornothingcall",
+    "binary_put": "binaryput digitalput putbinary putdigital cashornothingput",
     "down_and_out_call": "downandoutcall downoutcall calldownandout doc",
     "down_and_in_call": "downandincall downincall calldownandin dic",
     "underlying": "underlying index spot",
@@ -63,7 +63,7 @@ def word(text: str) -> str:
 def plain_name(text: str) -> str:
     """A ticker without the marks that vendors give an index: ^SPX, $SPX.X, SPX Index."""
     name = " ".join(unicodedata.normalize("NFKC", text).upper().split())
-    return re.sub(r"^(?:I:|[\^$._])|(?:\.X| INDEX)$", "", name).strip()
+    return re.sub(r"^(?:I:|[\^$._])|(?:\.X| INDEX)$", "", name).strip(" .,;:*")
 
 
 def known_underlying(name: str) -> tuple[str, str]:

@@ -12,6 +12,7 @@ from riskbatch.errors import RiskbatchError
 # An empty cell reads as NaN. This, which no field may hold, marks a cell that is not a number.
 UNREADABLE = math.inf
 
+_LARGEST = 1e15
 _EMPTY = {"", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "null", "none", "\\n"}
 _CURRENCY = re.compile(r"(?:US|NT|HK)?[$€£¥]|\b(?:USD|EUR|GBP|JPY|CHF|TWD)\b")
 _GRAMMARS = {
@@ -23,11 +24,15 @@ _GRAMMARS = {
 }
 
 
-def parse_number(cell: Any, mark: str = "point", scale: float = 1.0) -> float:
-    """A cell times `scale`. A percent sign is the cell's own scale, and replaces that."""
+def parse_number(
+    cell: Any, mark: str = "point", scale: float = 1.0, is_fraction: bool = False
+) -> float:
+    """A cell times `scale`. On a fraction, a percent sign is the cell's own scale instead."""
     if isinstance(cell, str):
         value = _parse_text(cell, mark)
         if "%" in cell:
+            if not is_fraction:
+                return UNREADABLE  # percent of a notional that the file does not give
             scale = 0.01
     elif cell is None:
         return math.nan
@@ -35,7 +40,7 @@ def parse_number(cell: Any, mark: str = "point", scale: float = 1.0) -> float:
         value = float(cell)
     else:
         return UNREADABLE
-    if math.isinf(value):
+    if abs(value) > _LARGEST:
         return UNREADABLE
     # Rounded, so that 4512500 thousandths and 4512.5 are the same strike.
     return value if scale == 1 else float(f"{value * scale:.15g}")

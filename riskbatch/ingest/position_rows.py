@@ -24,8 +24,8 @@ _SIGNS = dict.fromkeys(("b", "buy", "bought", "l", "long"), 1) | dict.fromkeys(
     ("s", "sell", "sold", "short"), -1
 )
 _NUMBERS = ("strike", "barrier", "quantity", "multiplier")
-# Signs of Cyrillic, Greek or Asian text, or of UTF-8, that was read as a Western code page.
-_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœ€£–—’\xa0]")
+# Some systems say "call" in one column and "digital" in another.
+_NOT_VANILLA = re.compile(r"binary|digital|barrier|^down|^up|knock|asian|lookback|touch|^fut|swap")
 
 
 class PositionLine(NamedTuple):
@@ -57,9 +57,13 @@ def position_lines(rows: Rows) -> Iterator[PositionLine]:
     numbers = {name: rows.numbers(name).tolist() for name in _NUMBERS}
     for row in np.flatnonzero(rows.is_kept).tolist():
         cells = {field: cell_text(column[row]) for field, column in rows.columns.items()}
-        book = unicodedata.normalize("NFC", cells["book"])
+        book = unicodedata.normalize("NFC", " ".join(cells["book"].split()))
         _check_owner(rows, row, book, dates[row], underlyings[row])
         values = {name: numbers[name][row] for name in _NUMBERS}
+        for qualifier in (cells.get("product", ""), cells.get("style", "")):
+            is_vanilla = product(cells["type"]) in ("call", "put")
+            if is_vanilla and _NOT_VANILLA.search(word(qualifier)):
+                cells["type"] = product(qualifier) or f"{qualifier} {product(cells['type'])}"
         kind = product(cells["type"])
         if values["quantity"] == 0 and not cells["type"]:
             kind = "underlying"  # the one line of a flat book
@@ -97,14 +101,8 @@ def _check_owner(rows: Rows, row: int, book: str, date: dt.date | None, underlyi
             raise RiskbatchError(f"{where} {fault}; correct that line.")
     if _RESERVED.match(book):
         raise RiskbatchError(f"{where} names the book {book}, as a test portfolio is; rename it.")
-    guess = source.match.table.guessed_encoding
-    if "\ufffd" in book or (guess and _GARBLED.search(book)):
-        raise RiskbatchError(
-            f"the book's name on {where} is in a code page that the file does not state; "
-            "give --encoding (such as cp1251, cp932 or cp950), or save the file as UTF-8."
-        )
-    if guess and not book.isascii():
-        source.ledger.note(f"Read as {guess}, a book is named {book}; if not, give --encoding.")
+    rows.check_code_page(f"the book on {where}", book)
+    rows.check_code_page(f"the underlying on {where}", underlying)
     if source.request.wanted not in (None, underlying):
         raise RiskbatchError(
             f"{where} is on {underlying}, and a snapshot is a book's whole holdings; "

@@ -91,6 +91,8 @@ def _read_part(part: Part, file_name: str, request: Request, contents: Contents)
         raise RiskbatchError(f"{kind} follow {contents.kind}; give each kind a file of its own.")
     if all(match.name != known.name for known in contents.matches):
         contents.matches.append(match)
+    for name in match.passed_over:
+        contents.ledger.note(f"The layout {name} was not used: the file lacks some of its columns.")
     earlier = {(line.book, line.date) for line in contents.positions}
     for rows in read_rows(Source(match, part.name, file_name, request, contents.ledger)):
         if kind != "positions":

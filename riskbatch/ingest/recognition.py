@@ -11,7 +11,7 @@ from riskbatch.ingest import layouts
 from riskbatch.ingest.layouts import MID_NAMES, USUAL_NAMES, Layout
 from riskbatch.ingest.names import parse_symbol, product, word
 from riskbatch.ingest.request import Request
-from riskbatch.ingest.settings import FIELDS, SIDE_FIELDS
+from riskbatch.ingest.settings import FIELDS, FRACTION_FIELDS, SIDE_FIELDS
 from riskbatch.ingest.tables import Table
 
 _SIDE_WORDS = {"call": ("call", "calls", "c", "ce"), "put": ("put", "puts", "p", "pe")}
@@ -41,6 +41,7 @@ class Match:
     layout: Layout
     sides: dict[str, dict[str, int]]  # column by field, under "" or under "call" and "put"
     repeated: tuple[str, ...]  # fields that several columns claim
+    passed_over: tuple[str, ...] = ()  # declared layouts that fit only the name of the file
 
     @property
     def headings(self) -> list[str]:
@@ -60,12 +61,12 @@ class Match:
     @property
     def name(self) -> str:
         columns = self.sides.get("", {})
-        is_plain = columns and all(word(self.headings[i]) == word(f) for f, i in columns.items())
+        is_named_so = all(word(self.headings[i]) == word(f) for f, i in columns.items())
+        is_plain = columns and is_named_so and "symbol" not in columns
         return self.layout.name or ("plain" if is_plain else "common column names")
 
     def scale(self, field: str, column: int) -> float:
-        is_fraction = field in ("implied_vol", "rate", "delta", "moneyness")
-        in_percent = is_fraction and _PERCENT.search(self.headings[column])
+        in_percent = field in FRACTION_FIELDS and _PERCENT.search(self.headings[column])
         return self.layout.scales.get(field, 0.01 if in_percent else 1.0)
 
     def find(self, heading: str) -> list[int]:
@@ -80,6 +81,12 @@ def recognise(readings: Iterable[Table], file_name: str, request: Request) -> Ma
         for name, keys in settings.layouts.items()
         if fnmatch(file_name.casefold(), (keys.files or "*").casefold())
     ]
+    match = _first_match(readings, own, request)
+    passed_over = () if match.layout.is_declared else tuple(it.name for it in own if it.files)
+    return replace(match, passed_over=passed_over)
+
+
+def _first_match(readings: Iterable[Table], own: list[Layout], request: Request) -> Match:
     nearest: Match | None = None
     for table in readings:
         for row in range(len(table.head) if table.has_lines else 1):
@@ -93,7 +100,7 @@ def recognise(readings: Iterable[Table], file_name: str, request: Request) -> Ma
                     return _checked(match)
                 if nearest is None or _closeness(match) > _closeness(nearest):
                     nearest = match
-                if _is_positions_without_book(match):
+                if _is_nearly_positions(match):
                     raise _unknown(match)  # its trade prices must not pass for quotes
     raise _unknown(nearest)
 
@@ -134,7 +141,7 @@ def _match(table: Table, row: int, layout: Layout) -> Match:
     if layout.kind != "quotes":
         return _one_sided(table, row, layout, found)
     if not any(field.endswith(("price", "bid")) for field in found):
-        mids = {"price": MID_NAMES}
+        mids: dict[str, tuple[str, ...]] = {"price": MID_NAMES}
         for side, words in _SIDE_WORDS.items():
             mids[f"{side}_price"] = (*_sided_names(side, MID_NAMES), *words)
         found |= {field: at for field, names in mids.items() if (at := _find(free, names))}
@@ -226,9 +233,9 @@ def _checked(match: Match) -> Match:
     return match
 
 
-def _is_positions_without_book(match: Match) -> bool:
+def _is_nearly_positions(match: Match) -> bool:
     is_quoted = any(_find(match.headings, USUAL_NAMES[field]) for field in ("bid", "open_interest"))
-    return match.missing == ["book"] and not is_quoted
+    return match.missing in (["book"], ["quantity"]) and not is_quoted
 
 
 def _closeness(match: Match) -> int:

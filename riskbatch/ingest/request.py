@@ -48,7 +48,7 @@ class Request:
 
     def job_default(self, key: str) -> Any:
         """An [input] key of the job asked for, else the one value that the jobs agree on."""
-        if self.wanted in self.jobs:
+        if self.wanted and self.wanted in self.jobs:
             return getattr(self.jobs[self.wanted], key)
         values = {getattr(settings, key) for settings in self.jobs.values()} - {None}
         return values.pop() if len(values) == 1 else None

@@ -14,7 +14,7 @@ DecimalMark = Literal["point", "comma"]
 SIDE_FIELDS = ("price", "bid", "ask", "volume", "open_interest", "symbol")
 _CONTRACT = ("date", "underlying", "root", "symbol", "expiry", "strike", "type", "style")
 FIELDS: dict[Kind, tuple[str, ...]] = {
-    "positions": (*_CONTRACT, "book", "quantity", "side", "barrier", "multiplier"),
+    "positions": (*_CONTRACT, "book", "quantity", "side", "product", "barrier", "multiplier"),
     "quotes": (
         *_CONTRACT,
         *("price", "bid", "ask", "volume", "open_interest", "spot"),
@@ -26,10 +26,10 @@ FIELDS: dict[Kind, tuple[str, ...]] = {
     ),
     "rates": ("date", "underlying", "tenor_days", "rate"),
 }
+FRACTION_FIELDS = ("implied_vol", "moneyness", "delta", "rate")
 NUMBER_FIELDS = (
-    *("strike", "price", "bid", "ask", "volume", "open_interest", "spot"),
-    *("tenor_days", "implied_vol", "moneyness", "delta", "rate"),
-    *("quantity", "barrier", "multiplier"),
+    *("strike", "price", "bid", "ask", "volume", "open_interest", "spot", "tenor_days"),
+    *("quantity", "barrier", "multiplier", *FRACTION_FIELDS),
 )
 
 

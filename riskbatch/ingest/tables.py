@@ -58,7 +58,8 @@ class Column:
             return cls.constant(None, len(array))
         encoded = array.dictionary_encode(null_encoding="encode")
         # By DLPack, since `to_numpy` imports pandas.
-        return cls(encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices))
+        codes: Any = np.from_dlpack(encoded.indices)
+        return cls(encoded.dictionary.to_pylist(), codes)
 
     def __getitem__(self, row: int) -> Any:
         return self.values[self.codes[row]]

@@ -37,7 +37,9 @@ class DayWriter:
     table: ClassVar[Any]
     values: ClassVar[tuple[str, ...]]
 
-    def __init__(self, connection: Connection, underlying_id: int, file_id: int, mode: Mode):
+    def __init__(
+        self, connection: Connection, underlying_id: int, file_id: int, mode: Mode
+    ) -> None:
         self.connection, self.underlying_id = connection, underlying_id
         self.file_id, self.mode = file_id, mode
 
@@ -93,20 +95,14 @@ class DayWriter:
         )
         self._keep_replaced(change, merged.replaced)
         connection.execute(delete(self.table).where(*self._at(place)))
-        columns = self._columns(rows) | {name: rows[name] for name in self.values}
+        # Most files leave some columns empty throughout, and those cost nothing if not named.
+        filled = [name for name in self.values if not np.isnan(rows[name]).all()]
+        columns = self._columns(rows) | {name: rows[name] for name in (*filled, "file_id")}
         order = np.argsort(columns[self._key_columns()[0]], kind="stable")
         is_patched = (rows["owner"] != rows["file_id"])[order]
-        for at, extra in ((order[~is_patched], {}), (order[is_patched], {"patched_file_id": 0})):
-            # Most files leave some columns empty throughout, and unnamed ones cost nothing.
-            filled = {
-                name: values
-                for name, values in take(columns, at).items()
-                if name not in self.values or not np.isnan(values).all()
-            }
-            extra = dict.fromkeys(extra, rows["owner"][at])
-            bulk.insert(
-                connection, self.table, place | filled | {"file_id": rows["file_id"][at]} | extra
-            )
+        bulk.insert(connection, self.table, place | take(columns, order[~is_patched]))
+        columns["patched_file_id"] = rows["owner"]
+        bulk.insert(connection, self.table, place | take(columns, order[is_patched]))
         return counts
 
     def _at(self, place: dict[str, Any]) -> list[ColumnElement[bool]]:
@@ -161,14 +157,14 @@ class QuoteWriter(DayWriter):
         self._read_contracts()
 
     def _read_contracts(self) -> None:
-        rows = bulk.read(
-            self.connection,
-            select(Contract.id, Contract.root, Contract.expiry, Contract.strike, Contract.is_call)
-            .where(Contract.underlying_id + 0 == self.underlying_id)  # so as to seek by id
-            .where(
-                Contract.id > int(self._ids.max(initial=0)), Contract.expiry >= self._first_date
-            ),
+        query: Any = select(
+            Contract.id, Contract.root, Contract.expiry, Contract.strike, Contract.is_call
+        ).where(
+            Contract.underlying_id + 0 == self.underlying_id,  # + 0 makes the planner seek by id
+            Contract.id > int(self._ids.max(initial=0)),
+            Contract.expiry >= self._first_date,
         )
+        rows = bulk.read(self.connection, query)
         roots = [self._roots.setdefault(root, len(self._roots)) for root in rows["root"]]
         terms = _contract_key(rows) + np.array(roots)
         order = np.argsort(terms)
