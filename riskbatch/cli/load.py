@@ -1,11 +1,13 @@
 """The commands `load` and `positions load`."""
 
 import datetime as dt
-from typing import Annotated, Any
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Annotated
 
 import typer
 
-from riskbatch.errors import RiskbatchError
+from riskbatch.cli.options import date_option
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or globs.")]
 Underlying = Annotated[
@@ -13,10 +15,8 @@ Underlying = Annotated[
     typer.Option(help="The underlying of a file that names none, or the one to take from many."),
 ]
 Date = Annotated[
-    str | None,
-    typer.Option(
-        metavar="YYYY-MM-DD", help="The date of a file that has none, or the one to take from many."
-    ),
+    dt.date | None,
+    date_option(help="The date of a file that has none, or the one to take from many."),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")]
 Replace = Annotated[
@@ -34,44 +34,45 @@ Encoding = Annotated[
 ]
 
 
-def load(
-    ctx: typer.Context,
-    files: Files,
-    underlying: Underlying = None,
-    date: Date = None,
-    dry_run: DryRun = False,
-    replace: Replace = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-) -> None:
-    """Load quotes, surfaces, zero curves or positions. Each file loads whole or not at all."""
-    _load(ctx, positions=False, **ctx.params)
+def _command(summary: str, *, positions: bool) -> Callable[..., None]:
+    def load(
+        ctx: typer.Context,
+        files: Files,
+        underlying: Underlying = None,
+        date: Date = None,
+        dry_run: DryRun = False,
+        replace: Replace = False,
+        date_order: DateOrder = None,
+        decimal: Decimal = None,
+        encoding: Encoding = None,
+    ) -> None:
+        from riskbatch.batch.commands import publishing
+        from riskbatch.batch.load import load_each
+        from riskbatch.batch.workspace import open_site
+
+        with open_site(ctx.obj) as site, nullcontext() if dry_run else publishing(site):
+            for report in load_each(
+                site,
+                files,
+                underlying=underlying,
+                date=date,
+                positions=positions,
+                dry_run=dry_run,
+                replace=replace,
+                date_order=date_order,
+                decimal=decimal,
+                encoding=encoding,
+            ):
+                typer.echo(report)
+
+    load.__doc__ = summary
+    return load
 
 
-def load_positions(
-    ctx: typer.Context,
-    files: Files,
-    underlying: Underlying = None,
-    date: Date = None,
-    dry_run: DryRun = False,
-    replace: Replace = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-) -> None:
-    """Load dated snapshots of books. Each holds until that book's next."""
-    _load(ctx, positions=True, **ctx.params)
-
-
-def _load(ctx: typer.Context, files: list[str], date: str | None, **options: Any) -> None:
-    from riskbatch.batch.load import load_each
-    from riskbatch.batch.workspace import open_site
-
-    try:
-        day = None if date is None else dt.date.fromisoformat(date)
-    except ValueError:
-        raise RiskbatchError(f"--date {date} is not a date; write it as YYYY-MM-DD.") from None
-    with open_site(ctx.obj) as site:
-        for report in load_each(site, files, date=day, **options):
-            typer.echo(report)
+load = _command(
+    "Load quotes, surfaces, zero curves or positions. Each file loads whole or not at all.",
+    positions=False,
+)
+load_positions = _command(
+    "Load dated snapshots of books. Each holds until that book's next.", positions=True
+)
