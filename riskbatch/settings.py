@@ -1,6 +1,15 @@
 """The base of every table in a job file."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(values))
+
+
+Distinct = AfterValidator(_distinct)  # annotates a list in which a repeat means nothing
 
 
 class Section(BaseModel):

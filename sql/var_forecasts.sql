@@ -3,6 +3,7 @@
 -- portfolio: A book or naive, followed by ' + strategy' where it is hedged.
 -- value_at_risk: The loss that is exceeded with probability 1 - level; a loss is positive.
 -- expected_shortfall: The mean loss beyond it.
+-- scenario_var: The scenarios' own value at risk, before it is adjusted to the series' track record.
 -- close_date: The end of the horizon; NULL until then, or if that day is missing.
 -- pnl: The realised P&L.
 -- is_breach: The loss exceeded the value at risk.
@@ -24,7 +25,7 @@ realised AS (
 
 SELECT
     underlying, date, if(hedge = 'unhedged', p.name, p.name || ' + ' || hedge) AS portfolio,
-    v.method, v.level, horizon_days, v.value_at_risk, v.expected_shortfall,
+    v.method, v.level, horizon_days, v.value_at_risk, v.expected_shortfall, v.scenario_var,
     p.name AS base_portfolio, hedge, r.close_date, r.pnl,
     -- The allowance keeps rounding in an exactly hedged book from counting as a loss.
     -r.pnl > v.value_at_risk + 1e-6 AS is_breach

@@ -736,6 +736,7 @@ def upgrade() -> None:
         sa.Column("horizon_days", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("value_at_risk", sa.Double(), nullable=False),
         sa.Column("expected_shortfall", sa.Double(), nullable=False),
+        sa.Column("scenario_var", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(
             ["day_id"], ["results.day_id"], name=op.f("fk_var_forecasts_day_id"), ondelete="CASCADE"
         ),

@@ -7,7 +7,6 @@ import numpy as np
 from riskbatch.arrays import Floats, to_date
 from riskbatch.batch.evening import Models
 from riskbatch.batch.holdings import Holdings
-from riskbatch.batch.job import Job
 from riskbatch.batch.night import Night, watched
 from riskbatch.hedging.books import report_lines
 from riskbatch.hedging.closing import Opening, Outcome
@@ -65,9 +64,9 @@ def line_rows(
     )
 
 
-def exposure_rows(night: Night, job: Job, ids: Ids) -> Iterator[Rows]:
+def exposure_rows(night: Night, ids: Ids) -> Iterator[Rows]:
     """Each strategy's hedge seen through the same Black-Scholes and factor exposures."""
-    hedges = watched(night.opening, job.hedging.strategies)
+    hedges = watched(night.opening)
     delta, vega = night.exposures["bs"].T
     factors = night.exposures.get("nsde", delta[:, None])[:, 1:]
     names = ["delta_units", "vega_per_point", *(f"xi_{i + 1}" for i in range(factors.shape[1]))]

@@ -8,7 +8,13 @@ import numpy as np
 from riskbatch.arrays import Floats, Ints
 from riskbatch.batch.job import Job
 from riskbatch.findings import Finding
-from riskbatch.hedging.exposures import Exposures, aggregate, heston_covariance, leg_exposures
+from riskbatch.hedging.exposures import (
+    Exposures,
+    aggregate,
+    heston_covariance,
+    leg_exposures,
+    recent_covariance,
+)
 from riskbatch.hedging.greeks import option_greeks
 from riskbatch.hedging.marks import NO_SPREADS, Valuation, value
 from riskbatch.hedging.portfolios import Portfolios
@@ -72,6 +78,8 @@ def analyse(task: Task) -> Evening:
     models = _decode_and_calibrate(fit_market(task.inputs, job.market), task.model, job)
     if task.inputs.quotes is None:
         return Evening(models)
+    if (recent := recent_covariance(history)) is not None:
+        models.covariances["surface"] = recent
     study = form_study(models.market, models.lattice, job.hedging)
     scenarios = _scenarios(task, models.factors, history)
     at_risk = np.concatenate(([0], study.hedge_rows, study.portfolios.named("naive")))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ from riskbatch.batch.job import Job
 from riskbatch.hedging.closing import Opening, Outcome, Trades, close, lesson, roll
 from riskbatch.hedging.ewma import Ewma
 from riskbatch.hedging.explain import Sensitivities, sensitivities
-from riskbatch.hedging.hedges import Hedges, hedge
+from riskbatch.hedging.exposures import Exposures
+from riskbatch.hedging.hedges import Hedges, hedge, options_used
 from riskbatch.hedging.learning import Learner
 from riskbatch.hedging.marks import NO_SPREADS, update_spreads, value
 from riskbatch.hedging.portfolios import Portfolios, Role
 from riskbatch.market.contracts import Records
 from riskbatch.market.history import History
+from riskbatch.risk.calibration import Forecasts, Series, TrackRecord
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,26 @@ class Memory:
 
     learner: Learner = field(default_factory=Learner)
     errors: dict[int, Ewma] = field(default_factory=dict)  # by horizon
+    track_record: TrackRecord = field(default_factory=TrackRecord)
     spreads: Records = field(default_factory=lambda: NO_SPREADS)
 
 
 @dataclass(frozen=True)
 class Carry:
-    """What a night hands to later ones."""
+    """What a night hands to later ones. Its fields are stored by name."""
 
     opening: Opening
+    forecasts: Forecasts
     memory: Memory
     model_id: str | None
 
 
 class Closed(NamedTuple):
-    """The reported hedges of an earlier opening, closed tonight."""
+    """The hedges of an earlier opening, closed tonight."""
 
     horizon: int
     opening: Opening
     outcome: Outcome
-    hedges: Hedges
     hedged_pnl: Floats
     ewma_error_pct: Floats
     trades: Trades
@@ -54,8 +58,9 @@ class Closed(NamedTuple):
 @dataclass(frozen=True)
 class Night:
     opening: Opening
+    forecasts: Forecasts
     memory: Memory
-    exposures: dict[str, Floats]  # of the opening's portfolios
+    exposures: Exposures  # of the opening's portfolios
     books: Assessment | None
     closed: list[Closed]
     outcome: Outcome | None  # of the last opening, however long ago that was
@@ -64,38 +69,32 @@ class Night:
 def run_night(
     evening: Evening, holdings: Holdings | None, recent: list[Carry], history: History, job: Job
 ) -> Night:
-    """Mark, close, learn, hedge and score. `recent` holds the last nights, oldest first."""
-    market = evening.models.market
+    """Mark, close, learn, hedge, score and forecast. `recent` is the last nights, oldest first."""
     memory = recent[-1].memory if recent else Memory()
-    memory = replace(memory, spreads=update_spreads(memory.spreads, market))
-    ages = {history.trading_days_since(c.opening.curve.day): c.opening for c in recent}
+    memory = replace(memory, spreads=update_spreads(memory.spreads, evening.models.market))
+    by_age = {history.trading_days_since(carry.opening.curve.day): carry for carry in recent}
     outcomes = {
-        age: _close(opening, evening, history, memory, job)
-        for age, opening in ages.items()
-        if age in job.hedging.horizons or age == min(ages)
+        age: _close(carry.opening, evening, history, memory, job)
+        for age, carry in by_age.items()
+        if age in job.hedging.horizons or carry is recent[-1]
     }
     if 1 in outcomes:
-        memory = replace(memory, learner=memory.learner.learn(lesson(ages[1], outcomes[1])))
+        learner = memory.learner.learn(lesson(by_age[1].opening, outcomes[1]))
+        memory = replace(memory, learner=learner)
     opening, exposures, books = _open(evening, holdings, history, memory, job)
-    errors, closed = dict(memory.errors), []
+    closed = []
     for horizon in sorted(outcomes.keys() & set(job.hedging.horizons)):
-        before = errors.get(horizon, Ewma())
-        errors[horizon], scored = _score(
-            horizon, ages[horizon], outcomes[horizon], opening, before, job
-        )
+        memory, scored = _score(horizon, by_age[horizon], outcomes[horizon], opening, memory, job)
         closed.append(scored)
-    last = outcomes[min(ages)] if ages else None
-    return Night(opening, replace(memory, errors=errors), exposures, books, closed, last)
+    forecasts = _forecast(evening, books, opening, memory, job)
+    last = outcomes[min(by_age)] if recent else None
+    return Night(opening, forecasts, memory, exposures, books, closed, last)
 
 
-def reported(opening: Opening, job: Job, *roles: Role) -> Hedges:
-    return opening.hedges.select(opening.with_role(*roles), job.hedging.strategies)
-
-
-def watched(opening: Opening, strategies: Sequence[str]) -> Hedges:
+def watched(opening: Opening, strategies: Sequence[str] | None = None) -> Hedges:
     """The hedges of the naive portfolio and the books, whose risk is reported."""
     rows = np.append(opening.portfolios.named("naive"), opening.portfolios.rows(Role.BOOK))
-    return opening.hedges.select(opening.hedges.portfolios.searchsorted(rows), strategies)
+    return opening.hedges.of(rows, strategies)
 
 
 def _close(
@@ -107,19 +106,24 @@ def _close(
 
 
 def _score(
-    horizon: int, old: Opening, outcome: Outcome, new: Opening, errors: Ewma, job: Job
-) -> tuple[Ewma, Closed]:
-    hedges = reported(old, job, Role.STUDY, Role.BOOK)
+    horizon: int, carry: Carry, outcome: Outcome, new: Opening, memory: Memory, job: Job
+) -> tuple[Memory, Closed]:
+    old, hedges = carry.opening, carry.opening.hedges
     hedged, unhedged = hedges.hedged(outcome.pnl), outcome.pnl[hedges.portfolios]
-    errors, error_pct = errors.update(
+    ewma, error_pct = memory.errors.get(horizon, Ewma()).update(
         old.names(hedges), hedges.strategies, hedged, unhedged, job.hedging.ewma_lambda
     )
-    return errors, Closed(horizon, old, outcome, hedges, hedged, error_pct, roll(old, hedges, new))
+    at_risk = watched(old)
+    realised = at_risk.beside_unhedged(range(len(outcome.pnl)), outcome.pnl).ravel().tolist()
+    keys = product(old.names(at_risk), ("unhedged", *at_risk.strategies))
+    record = memory.track_record.score(carry.forecasts, horizon, zip(keys, realised, strict=True))
+    memory = replace(memory, errors=memory.errors | {horizon: ewma}, track_record=record)
+    return memory, Closed(horizon, old, outcome, hedged, error_pct, roll(old, new))
 
 
 def _open(
     evening: Evening, holdings: Holdings | None, history: History, memory: Memory, job: Job
-) -> tuple[Opening, dict[str, Floats], Assessment | None]:
+) -> tuple[Opening, Exposures, Assessment | None]:
     models, study, assessed = evening.models, evening.study, evening.assessment
     assert study is not None and assessed is not None
     portfolios, prices, exposures = study.portfolios, assessed.valuation.prices, assessed.exposures
@@ -130,27 +134,29 @@ def _open(
         portfolios, prices = portfolios.join(held), np.append(prices, books.valuation.prices)
         exposures = {k: np.vstack((e, books.exposures[k])) for k, e in exposures.items()}
 
-    covariances = models.covariances | memory.learner.covariances()
-    blends, probes = memory.learner.blends(), portfolios.rows(Role.PROBE)
+    weights, probes = memory.learner.weights(), portfolios.rows(Role.PROBE)
 
     def hedged(rows: Ints, options: Ints) -> Hedges:
-        return hedge(exposures, covariances, blends, rows, options, probes)
+        return hedge(exposures, models.covariances, weights, rows, options, probes)
 
-    rows = portfolios.rows(Role.PROBE, Role.STUDY, Role.BOOK)
+    rows, strategies = portfolios.rows(Role.PROBE, Role.STUDY, Role.BOOK), job.hedging.strategies
+    hedges = hedged(rows, np.tile(study.hedge_rows, (len(rows), 1)))
     swept, choices = portfolios.named("naive", "vix"), np.flatnonzero(study.sweep_rows >= 0)
     choices, swept = np.repeat(choices, len(swept)), np.tile(swept, len(choices))
+    sweep = hedged(swept, study.sweep_rows[choices, None])
     opening = Opening(
-        models.market.curve,
-        float(models.market.surface.vol(0.25, 0.0)),
-        portfolios,
-        prices,
-        hedged(rows, np.tile(study.hedge_rows, (len(rows), 1))),
-        _unit_costs(evening, job),
-        hedged(swept, study.sweep_rows[choices, None]),
-        choices,
-        study.probe_counts,
-        {frame: exposures[frame][probes] for frame in ("hull_white", "smile")},
-        explainable,
+        curve=models.market.curve,
+        atm_vol=models.market.surface.atm_vol,
+        portfolios=portfolios,
+        prices=prices,
+        hedges=hedges.of(rows[len(probes) :], strategies),
+        unit_costs=_unit_costs(evening, job),
+        sweep=sweep.of(strategies=[name for name in strategies if options_used(name)]),
+        sweep_choices=choices,
+        probes=hedges.of(probes),
+        probe_counts=study.probe_counts,
+        probe_shapes=exposures["hull_white"][probes, 1:],
+        books=explainable,
     )
     return opening.without_unheld(), exposures, books
 
@@ -172,3 +178,27 @@ def _unit_costs(evening: Evening, job: Job) -> Floats:
     quoted = market.chain.half_spread[evening.study.hedge_series]
     options = np.where(np.isnan(quoted), settings.option_cost_bp * basis_point, quoted)
     return np.append(settings.underlying_cost_bp * basis_point, options)
+
+
+def _forecast(
+    evening: Evening, books: Assessment | None, opening: Opening, memory: Memory, job: Job
+) -> Forecasts:
+    assert evening.study is not None and evening.assessment is not None
+    hedges = watched(opening, job.risk.hedges)
+    by_row = dict(evening.assessment.scenario_pnl)
+    if books is not None:
+        first = len(evening.study.portfolios.names)
+        by_row |= {first + row: pnl for row, pnl in books.scenario_pnl.items()}
+    rows, levels = sorted(by_row), job.risk.levels
+    series = [
+        Series(portfolio, name, method, level, horizon)
+        for portfolio, name, (method, horizon), level in product(
+            opening.names(hedges), ("unhedged", *hedges.strategies), by_row[0], levels
+        )
+    ]
+    if not series:
+        return Forecasts()
+    pnl = hedges.beside_unhedged(rows, np.array([list(by_row[row].values()) for row in rows]))
+    return memory.track_record.forecast(
+        series, pnl.reshape(-1, pnl.shape[-1]).repeat(len(levels), 0)
+    )

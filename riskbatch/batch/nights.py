@@ -11,10 +11,9 @@ from riskbatch.batch.evening import Evening
 from riskbatch.batch.holdings import BookReader, Holdings
 from riskbatch.batch.inputs import Desk
 from riskbatch.batch.models import Shelf
-from riskbatch.batch.night import Carry, Night, reported, run_night
+from riskbatch.batch.night import Carry, Night, run_night
 from riskbatch.batch.restate import changed_keys, settings_id
 from riskbatch.findings import Finding
-from riskbatch.hedging.portfolios import Role
 from riskbatch.market.history import History
 from riskbatch.model.basis import lattice_prices
 from riskbatch.store import journal, packing, result_rows
@@ -62,7 +61,7 @@ class Nights:
             night = run_night(evening, holdings, self._recent, history, desk.job)
             rows += self._rows(evening, night, holdings, history, before)
             findings += self._findings(night, holdings)
-            carry = Carry(night.opening, night.memory, model_id)
+            carry = Carry(night.opening, night.forecasts, night.memory, model_id)
         result = {
             "day_id": day.id,
             "settings_id": self._settings_id,
@@ -93,11 +92,11 @@ class Nights:
     ) -> Iterator[Rows]:
         job, ids, models = self._desk.job, self._ids, evening.models
         yield from study_rows.option_rows(evening, night, self._desk.root_names)
-        yield from study_rows.hedge_rows(night, job, ids)
+        yield from study_rows.hedge_rows(night, ids)
         for closed in night.closed:
-            yield from study_rows.closing_rows(closed, job, ids)
-        yield from book_rows.exposure_rows(night, job, ids)
-        yield from risk_rows.var_rows(evening, night, job, ids)
+            yield from study_rows.closing_rows(closed, ids)
+        yield from book_rows.exposure_rows(night, ids)
+        yield from risk_rows.var_rows(night.forecasts, ids)
         if holdings is not None:
             around = (before, self._calendar.next_session(models.market.day))
             yield from book_rows.line_rows(holdings, models, night, around, ids)
@@ -116,7 +115,7 @@ class Nights:
 
     def _findings(self, night: Night, holdings: Holdings | None) -> Iterator[Finding]:
         job, portfolios = self._desk.job, night.opening.portfolios
-        hedges = reported(night.opening, job, Role.STUDY, Role.BOOK)
+        hedges = night.opening.hedges
         if names := np.array(hedges.strategies)[hedges.is_fallback.any(axis=0)].tolist():
             detail = (
                 f"{', '.join(names)} fell back to the delta hedge: no hedge option is listed, "

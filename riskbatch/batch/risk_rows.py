@@ -1,19 +1,16 @@
 """Value at risk and stress tests as rows of the result tables."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from riskbatch.arrays import Floats
 from riskbatch.batch.evening import Evening
 from riskbatch.batch.holdings import Holdings
 from riskbatch.batch.job import Job
-from riskbatch.batch.night import Night, watched
-from riskbatch.hedging.hedges import Hedges
+from riskbatch.batch.night import Night
 from riskbatch.hedging.portfolios import Role
 from riskbatch.market.history import History
-from riskbatch.risk.measures import tail_risk
+from riskbatch.risk.calibration import Forecasts
 from riskbatch.risk.revaluation import revalue
 from riskbatch.risk.scenarios import replays, stress_grid
 from riskbatch.store.result_rows import Ids, Rows
@@ -22,32 +19,23 @@ from riskbatch.store.schema import results
 _WORST_DAYS = 5
 
 
-def var_rows(evening: Evening, night: Night, job: Job, ids: Ids) -> Iterator[Rows]:
-    assert evening.study is not None and evening.assessment is not None
-    hedges = watched(night.opening, [s for s in job.hedging.strategies if s in job.risk.hedges])
-    by_row = dict(evening.assessment.scenario_pnl)
-    if night.books is not None:
-        first = len(evening.study.portfolios.names)
-        by_row |= {first + row: pnl for row, pnl in night.books.scenario_pnl.items()}
-    if not by_row[0] or not len(hedges.portfolios):
+def var_rows(forecasts: Forecasts, ids: Ids) -> Iterator[Rows]:
+    if not forecasts.series:
         return
-    rows = sorted(by_row)
-    pnl = _with_hedges(hedges, rows, np.array([list(by_row[row].values()) for row in rows]))
-    methods, horizons = zip(*by_row[0], strict=True)
-    for level in dict.fromkeys(job.risk.levels):
-        value_at_risk, shortfall = tail_risk(pnl, level)
-        yield (
-            results.VarForecast,
-            {
-                "portfolio_id": ids.portfolios(night.opening.names(hedges))[:, None, None],
-                "hedge": np.array(["unhedged", *hedges.strategies])[:, None],
-                "method": methods,
-                "level": level,
-                "horizon_days": horizons,
-                "value_at_risk": value_at_risk,
-                "expected_shortfall": shortfall,
-            },
-        )
+    portfolios, hedges, methods, levels, horizons = zip(*forecasts.series, strict=True)
+    yield (
+        results.VarForecast,
+        {
+            "portfolio_id": ids.portfolios(portfolios),
+            "hedge": hedges,
+            "method": methods,
+            "level": levels,
+            "horizon_days": horizons,
+            "value_at_risk": forecasts.figures[:, 0],
+            "expected_shortfall": forecasts.figures[:, 1],
+            "scenario_var": forecasts.figures[:, 2],
+        },
+    )
 
 
 def stress_rows(
@@ -56,11 +44,10 @@ def stress_rows(
     """The whole grid, and the replayed days that are worst for each book, hedged or not."""
     study, assessed, models = evening.study, evening.assessment, evening.models
     assert study is not None and assessed is not None and night.books is not None
-    strategies = job.hedging.strategies
     # The last of the hedges whose risk is measured, which by default is the recommended pair.
-    choices = [name for name in (*strategies, *job.risk.hedges) if name in strategies]
-    available = [name for name in choices if name in night.opening.hedges.strategies]
-    hedges = night.opening.hedges.select(night.opening.with_role(Role.BOOK), available[-1:])
+    held = night.opening.hedges.strategies
+    chosen = [name for name in (*held, *job.risk.hedges) if name in held][-1:]
+    hedges = night.opening.hedges.of(night.opening.portfolios.rows(Role.BOOK), chosen)
     if not hedges.strategies:
         return
     grid, (days, replayed) = stress_grid(len(models.factors)), replays(history)
@@ -73,7 +60,7 @@ def stress_rows(
             (night.books.valuation, books),
         )
     ]
-    pnl = _with_hedges(hedges, [*rows, *hedges.portfolios], np.vstack(parts))
+    pnl = hedges.beside_unhedged([*rows, *hedges.portfolios], np.vstack(parts))
     n = len(grid.log_returns)
     moves = np.round(100 * np.expm1(np.append(grid.log_returns, replayed.log_returns)), 10)
     factor_moves = np.append(grid.shocks.sum(axis=1), np.full(len(days), np.nan))
@@ -94,13 +81,3 @@ def stress_rows(
                 "hedged_pnl": outcomes[1, kept],
             },
         )
-
-
-def _with_hedges(hedges: Hedges, rows: list[int], pnl: Floats) -> Floats:
-    """From the P&L of some ascending rows, (hedges, 1 + strategies, ...) with unhedged first."""
-    local = replace(
-        hedges,
-        portfolios=np.searchsorted(rows, hedges.portfolios),
-        instruments=np.searchsorted(rows, hedges.instruments),
-    )
-    return np.concatenate((pnl[local.portfolios, None], local.hedged(pnl)), axis=1)

@@ -8,10 +8,8 @@ import numpy as np
 
 from riskbatch.arrays import to_date
 from riskbatch.batch.evening import Evening, Models
-from riskbatch.batch.job import Job
-from riskbatch.batch.night import Closed, Night, reported
+from riskbatch.batch.night import Closed, Night
 from riskbatch.hedging.hedges import options_used
-from riskbatch.hedging.portfolios import Role
 from riskbatch.hedging.selection import SWEEP_DELTAS, SWEEP_MONTHS
 from riskbatch.market.contracts import Records, series_keys
 from riskbatch.store.result_rows import Ids, Rows
@@ -50,8 +48,8 @@ def option_rows(evening: Evening, night: Night, roots: dict[int, str]) -> Iterat
     yield results.HedgeOption, terms(series) | {"leg": listed + 1, "mark": marks}
 
 
-def hedge_rows(night: Night, job: Job, ids: Ids) -> Iterator[Rows]:
-    hedges = reported(night.opening, job, Role.STUDY, Role.BOOK)
+def hedge_rows(night: Night, ids: Ids) -> Iterator[Rows]:
+    hedges = night.opening.hedges
     used = np.array([options_used(name) for name in hedges.strategies])
     is_listed = (hedges.instruments >= 0).all(axis=0)
     strategy, leg = np.nonzero(
@@ -73,8 +71,8 @@ def hedge_rows(night: Night, job: Job, ids: Ids) -> Iterator[Rows]:
             yield results.StrategyWeight, {"strategy_id": ids.strategies([name]), **terms}
 
 
-def closing_rows(closed: Closed, job: Job, ids: Ids) -> Iterator[Rows]:
-    opening, hedges, pnl = closed.opening, closed.hedges, closed.outcome.pnl
+def closing_rows(closed: Closed, ids: Ids) -> Iterator[Rows]:
+    opening, hedges, pnl = closed.opening, closed.opening.hedges, closed.outcome.pnl
     horizon = {"horizon_days": closed.horizon}
     yield (
         results.Closing,
@@ -94,9 +92,7 @@ def closing_rows(closed: Closed, job: Job, ids: Ids) -> Iterator[Rows]:
             "cost": closed.trades.cost,
         },
     )
-    choices = opening.sweep_choices
-    pairs = [name for name in job.hedging.strategies if options_used(name)]
-    sweep = opening.sweep.select(np.arange(len(choices)), pairs)
+    sweep, choices = opening.sweep, opening.sweep_choices
     yield (
         results.SweepResult,
         {

@@ -10,7 +10,7 @@ from riskbatch.hedging.explain import Sensitivities
 from riskbatch.hedging.hedges import Hedges
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.learning import Lesson
-from riskbatch.hedging.portfolios import Portfolios, Role
+from riskbatch.hedging.portfolios import Portfolios
 from riskbatch.market.contracts import series_keys
 from riskbatch.market.curve import Curve, forward_return, spot_return
 
@@ -23,17 +23,14 @@ class Opening:
     atm_vol: float
     portfolios: Portfolios
     prices: Floats  # per instrument
-    hedges: Hedges  # of every portfolio but the hedge instruments, with the job's options
+    hedges: Hedges  # of the study and the books, with the job's options and strategies
     unit_costs: Floats  # per leg of those hedges, in index points
     sweep: Hedges
     sweep_choices: Ints  # per sweep hedge, its place in Selector.sweep
+    probes: Hedges  # under every strategy and ingredient
     probe_counts: Ints
-    probe_exposures: dict[str, Floats]
+    probe_shapes: Floats  # their exposures to Hull and White's terms
     books: Sensitivities
-
-    def with_role(self, *roles: Role) -> Ints:
-        """Indices into `hedges`."""
-        return np.flatnonzero(np.isin(self.portfolios.roles[self.hedges.portfolios], roles))
 
     def without_unheld(self) -> "Opening":
         """The same, less the instruments that no portfolio holds."""
@@ -76,21 +73,19 @@ def close(opening: Opening, curve: Curve, prices: Floats, hedge_with: str) -> Ou
 
 
 def lesson(opening: Opening, outcome: Outcome) -> Lesson:
-    level = opening.curve.level
-    probes = opening.hedges.select(opening.with_role(Role.PROBE), opening.hedges.strategies)
+    level, probes = opening.curve.level, opening.probes
     return Lesson(
         opening.probe_counts,
         outcome.underlying_return,
         opening.atm_vol,
-        outcome.pnl[probes.portfolios] / level,
-        opening.probe_exposures["hull_white"] / level,
-        opening.probe_exposures["smile"] / level,
+        opening.probe_shapes / level,
         dict(zip(probes.strategies, probes.hedged(outcome.pnl).T / level, strict=True)),
     )
 
 
-def roll(old: Opening, closed: Hedges, new: Opening) -> Trades:
-    """The trades from some of `old`'s hedges to the same portfolios' and strategies' in `new`."""
+def roll(old: Opening, new: Opening) -> Trades:
+    """The trades from each of `old`'s hedges to the same portfolio's and strategy's in `new`."""
+    closed = old.hedges
     places = {name: i for i, name in enumerate(new.names(new.hedges))}
     rows = np.array([places.get(name, -1) for name in old.names(closed)], dtype=int)
     strategies = new.hedges.strategies

@@ -6,17 +6,20 @@
 | heston     | v0                                                           |
 | nsde       | the market model's primary factors ξ                         |
 | hull_white | vol moves of shapes (1, δ, δ²)/√τ                            |
-| smile      | the vol moves of `smile_shapes`, whose covariance is learned |
+| surface    | ln(vol) on the grid of `market.history`                      |
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from riskbatch.arrays import DAYS_PER_YEAR, Floats
+from riskbatch.arrays import Floats
 from riskbatch.hedging.marks import Marks, Valuation
+from riskbatch.market.history import History, move_weights
 from riskbatch.market.surface import Surface
 from riskbatch.model.basis import Basis
 from riskbatch.pricing import black, heston
+
+_RECENT_DECAY, _RECENT_DAYS, _FEWEST_DAYS = 0.97, 250, 20
 
 Exposures = dict[str, Floats]  # by frame: (assets, 1 + factors), in index points
 
@@ -29,25 +32,17 @@ def leg_exposures(
     is_put = ~marks.is_call  # a put is the call less a forward
     delta, greeks = call_delta - is_put, heston.call_greeks(parameters, m, tau)
     quadratic = call_delta[:, None] ** np.arange(3)
+    smile_delta = delta - vega * surface.skew(tau, m)  # with the surface fixed in moneyness
     frames = {
         "bs": (delta, vega),
         "heston": (greeks.delta - is_put, greeks.dv0),
         "hull_white": (delta, quadratic * (vega / np.sqrt(tau))[:, None]),
-        "smile": (delta, smile_shapes(tau, call_delta) * vega[:, None]),
+        "surface": (smile_delta, move_weights(surface, tau, m) * (vega * marks.vol)[:, None]),
     }
     if basis is not None:
         loadings = basis.vol_loadings(surface, tau, m)[:, : basis.n_primary]
-        frames["nsde"] = (delta - vega * surface.skew(tau, m), loadings * vega[:, None])
+        frames["nsde"] = (smile_delta, loadings * vega[:, None])
     return {name: np.column_stack(parts) * marks.scale[:, None] for name, parts in frames.items()}
-
-
-def smile_shapes(tau: Floats, call_delta: Floats) -> Floats:
-    """(options, shapes): ways in which implied vols at fixed strikes move together."""
-    short = np.sqrt(0.25 / np.maximum(tau, 20 / DAYS_PER_YEAR))
-    tilt = 2 * call_delta - 1
-    return np.column_stack(
-        (np.ones(len(tau)), short, short**2, tilt, short * tilt, short * tilt**2)
-    )
 
 
 def aggregate(legs: Exposures, valuation: Valuation, weights: csr_array) -> Exposures:
@@ -57,6 +52,18 @@ def aggregate(legs: Exposures, valuation: Valuation, weights: csr_array) -> Expo
     first_columns = np.append(0, widths[:-1])
     per_instrument[np.ix_(valuation.is_underlying, first_columns)] = valuation.level
     return dict(zip(legs, np.hsplit(weights @ per_instrument, widths[:-1]), strict=True))
+
+
+def recent_covariance(history: History) -> Floats | None:
+    """Of the surface frame: an EWMA of realised moves, in which a wild day counts less."""
+    rows = history.one_day_moves()[-_RECENT_DAYS:]
+    returns = history.log_returns[rows]
+    if len(rows) < _FEWEST_DAYS or not returns.any():
+        return None
+    weights = _RECENT_DECAY ** np.arange(len(rows))[::-1]
+    weights /= 1 + returns**2 / (2 * np.average(returns**2, weights=weights))
+    moves = np.column_stack((returns, np.expm1(history.vol_moves[rows])))
+    return (moves.T * weights) @ moves / weights.sum()
 
 
 def heston_covariance(parameters: heston.HestonParameters) -> Floats:

@@ -1,16 +1,16 @@
 """Every strategy's hedge for a set of portfolios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskbatch.arrays import Bools, Floats, Ints
 from riskbatch.hedging.exposures import Exposures
 from riskbatch.hedging.learning import BLENDS
-from riskbatch.hedging.strategies import STRATEGIES, Solution, solve
+from riskbatch.hedging.strategies import CORRECTIONS, STRATEGIES, Solution, correct, solve
 
-Blends = dict[str, dict[str, float]]
+Weights = dict[str, dict[str, float]]  # as Learner.weights gives them
 
 
 @dataclass(frozen=True)
@@ -28,34 +28,52 @@ class Hedges:
         added = np.einsum("hsl,hl...->hs...", self.quantities, values[self.instruments])
         return values[self.portfolios][:, None] + added
 
-    def select(self, hedges: Ints, strategies: Sequence[str]) -> "Hedges":
-        """Some of the hedges, under those of `strategies` that were computed."""
-        names = [name for name in strategies if name in self.strategies]
-        cells = np.ix_(hedges, np.array([self.strategies.index(n) for n in names], dtype=int))
+    def beside_unhedged(self, rows: Sequence[int], values: Floats) -> Floats:
+        """As `hedged`, from the values of some ascending rows, with the bare portfolio first."""
+        local = replace(
+            self,
+            portfolios=np.searchsorted(rows, self.portfolios),
+            instruments=np.searchsorted(rows, self.instruments),
+        )
+        return np.concatenate((values[local.portfolios, None], local.hedged(values)), axis=1)
+
+    def of(
+        self, portfolios: Ints | None = None, strategies: Sequence[str] | None = None
+    ) -> "Hedges":
+        """The hedges of some portfolios, under those of some strategies that were computed."""
+        wanted = self.strategies if strategies is None else strategies
+        names = [name for name in wanted if name in self.strategies]
+        kept = slice(None) if portfolios is None else self.portfolios.searchsorted(portfolios)
+        columns = [self.strategies.index(name) for name in names]
         return Hedges(
             names,
-            self.portfolios[hedges],
-            self.instruments[hedges],
-            self.quantities[cells],
-            self.is_fallback[cells],
+            self.portfolios[kept],
+            self.instruments[kept],
+            # Contiguous, as when read back from the store, so that sums round alike.
+            np.ascontiguousarray(self.quantities[kept][:, columns]),
+            self.is_fallback[kept][:, columns],
         )
 
 
 def options_used(strategy: str) -> int:
     """The most hedge options that a strategy holds."""
-    return max(STRATEGIES[part].max_options for part in BLENDS.get(strategy, [strategy]))
+    parts = BLENDS[strategy].models if strategy in BLENDS else (strategy,)
+    return max(STRATEGIES[part].max_options for part in parts)
 
 
 def hedge(
     exposures: Exposures,
     covariances: dict[str, Floats],
-    blends: Blends,
+    weights: Weights,
     portfolios: Ints,
     options: Ints,
     liquid: Ints,
 ) -> Hedges:
     """Hedge each portfolio with the underlying and its row of (hedges, options)."""
     instruments = np.column_stack((np.zeros(len(portfolios), dtype=int), options))
+    # Hull and White's regression is the first row of a covariance, which is all a delta needs.
+    slopes = np.array([[1.0, *weights["hull_white_delta"].values()]])
+    covariances = covariances | {"hull_white": slopes}
     solutions = {
         name: solve(
             strategy,
@@ -67,14 +85,21 @@ def hedge(
         )
         for name, strategy in STRATEGIES.items()
         if strategy.frame in exposures
+        and (strategy.rule == "sensitivity" or strategy.frame in covariances)
     }
-    for name, weights in blends.items():
-        stand_in = solutions[next(iter(weights))]
-        parts = [solutions.get(part, stand_in) for part in weights]
-        # An ingredient that fell back is replaced too, so that the blend keeps its option leg.
-        ratios = [np.where(p.is_fallback[:, None], stand_in.ratios, p.ratios) for p in parts]
-        blended = sum(w * r for w, r in zip(weights.values(), ratios, strict=True))
-        solutions[name] = Solution(np.asarray(blended), stand_in.is_fallback)
+    for name, (base, shape) in CORRECTIONS.items():
+        solutions[name] = correct(
+            solutions[base], shape, exposures["hull_white"], portfolios, instruments
+        )
+    for name, blend in BLENDS.items():
+        stand_in = solutions[blend.models[0]]
+        ratios = np.zeros(instruments.shape)
+        for term, weight in weights[name].items():
+            part = solutions.get(term, stand_in)
+            # A term that fell back is replaced too, so that the blend keeps its option leg.
+            is_replaced = part.is_fallback | stand_in.is_fallback
+            ratios += weight * np.where(is_replaced[:, None], stand_in.ratios, part.ratios)
+        solutions[name] = Solution(ratios, stand_in.is_fallback)
     return Hedges(
         list(solutions),
         portfolios,

@@ -1,10 +1,10 @@
 """The [hedging] table of a job file."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from riskbatch.settings import Section
+from riskbatch.settings import Distinct, Section
 
 Category = Literal[
     "naive", "outright", "delta_spread", "delta_butterfly", "strangle", "calendar_spread", "vix"
@@ -27,6 +27,8 @@ StrategyName = Literal[
 
 STRATEGY_NAMES: tuple[StrategyName, ...] = get_args(StrategyName)
 
+Horizon = Annotated[int, Field(ge=1, le=63)]
+
 
 class HedgeOption(Section):
     """A listed call: the nearest to this tenor, then to this delta or else to the money."""
@@ -36,9 +38,9 @@ class HedgeOption(Section):
 
 
 class HedgingSettings(Section):
-    categories: tuple[Category, ...] = get_args(Category)
-    strategies: tuple[StrategyName, ...] = Field(STRATEGY_NAMES, min_length=1)
-    horizons: tuple[Annotated[int, Field(ge=1, le=63)], ...] = Field((1, 5), min_length=1)
+    categories: Annotated[tuple[Category, ...], Distinct] = get_args(Category)
+    strategies: Annotated[tuple[StrategyName, ...], Distinct] = Field(STRATEGY_NAMES, min_length=1)
+    horizons: Annotated[tuple[Horizon, ...], Distinct] = Field((1, 5), min_length=1)
     ewma_lambda: float = Field(0.99, gt=0, lt=1)
     options: tuple[HedgeOption, ...] = Field((HedgeOption(),), min_length=1)
     hedge_with: Literal["forward", "spot"] = "forward"
@@ -47,8 +49,3 @@ class HedgingSettings(Section):
     # quoted spread where there is one.
     underlying_cost_bp: float = Field(0.5, ge=0)
     option_cost_bp: float = Field(5.0, ge=0)
-
-    @field_validator("categories", "strategies", "horizons")
-    @classmethod
-    def _distinct(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(dict.fromkeys(values))

@@ -34,8 +34,18 @@ STRATEGIES = {
     "nsde_mv_delta_xi": Strategy("nsde", "factors", _ANY),
     "nsde_mv_direct": Strategy("nsde", "direct", _ANY),
     # Ingredients of the adaptive strategies, not reported on their own.
-    "smile_delta": Strategy("smile", "direct", 0),
-    "smile_pair": Strategy("smile", "direct", _ANY),
+    "recent_moves_delta": Strategy("surface", "direct", 0),
+    "recent_moves_pair": Strategy("surface", "direct", _ANY),
+}
+# More ingredients: a Black-Scholes hedge whose underlying leg allows for vols that follow the
+# return, in proportion to (a + b·δ + c·δ²)/√τ. Under "leverage", three-month vols fall a point
+# when the underlying rises 1%; under "tilt", those of low strikes fall and of high ones rise.
+_LEVERAGE, _TILT = (-0.5, 0.0, 0.0), (0.5, -1.0, 0.0)
+CORRECTIONS = {
+    "bs_delta_leverage": ("bs_delta", _LEVERAGE),
+    "bs_delta_tilt": ("bs_delta", _TILT),
+    "bs_pair_leverage": ("bs_delta_vega", _LEVERAGE),
+    "bs_pair_tilt": ("bs_delta_vega", _TILT),
 }
 
 
@@ -75,6 +85,17 @@ def solve(
     is_sound = (is_sound & (needed <= _MAX_OPTIONS_PER_CALL))[which]
     ratios[is_sound, :size] = np.einsum("hij,hj->hi", maps[which[is_sound]], targets[is_sound])
     return Solution(ratios, ~is_sound)
+
+
+def correct(
+    base: Solution, shape: tuple[float, ...], exposures: Floats, portfolios: Ints, instruments: Ints
+) -> Solution:
+    """Add the underlying that offsets what a hedge leaves of a shape, in the hull_white frame."""
+    to_shape = exposures[:, 1:] @ shape
+    ratios = base.ratios.copy()
+    left = to_shape[portfolios] - (ratios * to_shape[instruments]).sum(axis=1)
+    ratios[:, 0] += left / exposures[0, 0]
+    return Solution(ratios, base.is_fallback)
 
 
 def _hedge_maps(strategy: Strategy, instruments: Floats, covariance: Floats | None) -> Floats:

@@ -34,6 +34,11 @@ class Surface:
         u, t = self._axes(tau.ravel(), m.ravel())
         return np.exp(_evaluate(self.coefficients, u, t)).reshape(m.shape)
 
+    @property
+    def atm_vol(self) -> float:
+        """At three months."""
+        return float(self.vol(0.25, 0.0))
+
     def skew(self, tau: Floats, m: Floats) -> Floats:
         """∂vol/∂m."""
         step = 1e-4 * np.sqrt(tau)

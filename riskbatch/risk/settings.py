@@ -5,13 +5,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from riskbatch.hedging.settings import StrategyName
-from riskbatch.settings import Section
+from riskbatch.settings import Distinct, Section
 
+Level = Annotated[float, Field(gt=0.5, lt=1)]
 Method = Literal["market_model", "filtered_historical"]
 
 
 class RiskSettings(Section):
     methods: tuple[Method, ...] = ("market_model", "filtered_historical")
-    levels: tuple[Annotated[float, Field(gt=0.5, lt=1)], ...] = (0.95, 0.99)
-    hedges: tuple[StrategyName, ...] = ("bs_delta", "adaptive_delta", "adaptive_pair")
+    levels: Annotated[tuple[Level, ...], Distinct] = (0.95, 0.99)
+    hedges: Annotated[tuple[StrategyName, ...], Distinct] = (
+        "bs_delta",
+        "adaptive_delta",
+        "adaptive_pair",
+    )
     scenarios: int = Field(1000, ge=100, le=100_000)

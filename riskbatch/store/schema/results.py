@@ -211,6 +211,7 @@ class VarForecast(_OfPortfolio):
     horizon_days: Mapped[int] = key()
     value_at_risk: Mapped[float]
     expected_shortfall: Mapped[float]
+    scenario_var: Mapped[float]  # before the track record widens it
 
 
 class StressResult(_OfPortfolio):

@@ -1,0 +1,85 @@
+"""Holding value at risk to its own track record.
+
+Scenarios move a smooth surface. What is left of a hedged book is largely what they lack: quotes
+that stray from the surface, and clusters of vol of vol. So each series' distance from its median
+is widened by how far realised P&L has lately strayed beyond the scenarios', and by a factor that
+rises after each breach and sinks between them (adaptive conformal inference).
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from riskbatch.arrays import Floats
+from riskbatch.risk.measures import tail_risk
+
+_DECAY, _PRIOR_DAYS = 0.97, 10.0
+_LARGEST_SURPRISE = 10.0  # times the usual, so that one bad mark does not rule for months
+_BREACH_STEP = 0.1  # in the log of the factor
+_LOWEST_FACTOR = 0.8
+_NEGLIGIBLE = 1e-6  # a spread of scenario P&L this small is rounding in an exact hedge
+
+
+class Series(NamedTuple):
+    portfolio: str
+    hedge: str  # a strategy, or 'unhedged'
+    method: str
+    level: float
+    horizon: int
+
+    @property
+    def key(self) -> str:
+        return "\n".join(map(str, self[::-1]))
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Per series, with a loss positive."""
+
+    series: list[tuple[str, str, str, float, int]] = field(default_factory=list)
+    # Columns: value at risk, expected shortfall, the scenarios' own value at risk, their median
+    # P&L, and their mean distance from it.
+    figures: Floats = field(default_factory=lambda: np.empty((0, 5)))
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    # By Series.key: the mean surprise, the days behind it, and the log of the breach factor.
+    states: dict[str, list[float]] = field(default_factory=dict)
+
+    def forecast(self, series: list[Series], pnl: Floats) -> Forecasts:
+        """From (series, scenarios) P&L."""
+        median = np.median(pnl, axis=1)
+        spread = np.abs(pnl - median[:, None]).mean(axis=1)
+        levels, tails = np.array([s.level for s in series]), np.empty((2, len(series)))
+        for level in np.unique(levels):
+            tails[:, levels == level] = tail_risk(pnl[levels == level], level)
+        states = [self._state(s) for s in series]
+        factors = np.array([max(mean, 1) * math.exp(log) for mean, _, log in states])
+        widened = factors * (tails + median) - median
+        return Forecasts(list(series), np.column_stack((*widened, tails[0], median, spread)))
+
+    def score(
+        self, forecasts: Forecasts, horizon: int, realised: Iterable[tuple[tuple[str, str], float]]
+    ) -> "TrackRecord":
+        """Learn from one horizon's P&L, given by (portfolio, hedge)."""
+        states, outcomes = dict(self.states), dict(realised)
+        for terms, figures in zip(forecasts.series, forecasts.figures.tolist(), strict=True):
+            series, (value_at_risk, _, _, median, spread) = Series(*terms), figures
+            if series.horizon != horizon or spread < _NEGLIGIBLE:
+                continue
+            pnl = outcomes[series.portfolio, series.hedge]
+            mean, days, log = self._state(series)
+            surprise = min(abs(pnl - median) / spread, _LARGEST_SURPRISE * max(mean, 1))
+            # Overlapping windows tell the same story `horizon` times, so each counts for less.
+            days = _DECAY ** (1 / horizon) * days + 1 / horizon
+            log += _BREACH_STEP * ((-pnl > value_at_risk) - (1 - series.level)) / horizon
+            mean += (surprise - mean) / (horizon * days)
+            states[series.key] = [mean, days, max(log, math.log(_LOWEST_FACTOR))]
+        return TrackRecord(states)
+
+    def _state(self, series: Series) -> list[float]:
+        return self.states.get(series.key, [1.0, _PRIOR_DAYS, 0.0])
