@@ -104,6 +104,7 @@ def upgrade() -> None:
         sa.Column("date", sa.Date(), nullable=False),
         sa.Column("spot", sa.Double(), nullable=True),
         sa.Column("n_quotes", sa.Integer(), nullable=False),
+        sa.Column("n_surface_points", sa.Integer(), nullable=False),
         sa.Column("token", sa.Text(), nullable=False),
         sa.CheckConstraint("spot > 0", name=op.f("ck_days_spot")),
         sa.ForeignKeyConstraint(

@@ -41,7 +41,7 @@ def merge(old: Rows, new: Rows, values: Sequence[str], file_id: int, mode: Mode)
     partner = _partners(old, new)
     is_held = partner >= 0
     _, group, sizes = np.unique(old["owner"], return_inverse=True, return_counts=True)
-    is_superseded = (2 * np.bincount(group, is_held) >= sizes)[group] & (mode != "patch")
+    is_superseded = (2 * np.bincount(group, is_held) > sizes)[group] & (mode != "patch")
     is_superseded |= mode == "replace"
 
     patched = np.flatnonzero(is_held & ~is_superseded)

@@ -36,6 +36,7 @@ class DayWriter:
     kind: ClassVar[str]
     table: ClassVar[Any]
     values: ClassVar[tuple[str, ...]]
+    counter: ClassVar[str] = "n_quotes"  # the column of `days` that counts this kind's rows
 
     def __init__(
         self, connection: Connection, underlying_id: int, file_id: int, mode: Mode
@@ -49,16 +50,16 @@ class DayWriter:
         """What changed, if anything did, and the findings that the stored days add."""
         connection = self.connection
         this_day = (Day.underlying_id == self.underlying_id) & (Day.date == date)
-        day = connection.execute(select(Day.id, Day.spot, Day.n_quotes).where(this_day)).first()
+        columns = (Day.id, Day.spot, (Day.n_quotes + Day.n_surface_points).label("n_rows"))
+        day = connection.execute(select(*columns).where(this_day)).first()
         if day is None:
-            row = {"underlying_id": self.underlying_id, "date": date, "n_quotes": 0, "token": ""}
-            day = connection.execute(
-                insert(Day).returning(Day.id, Day.spot, Day.n_quotes), row
-            ).one()
+            row = {"underlying_id": self.underlying_id, "date": date, "token": ""}
+            row |= {"n_quotes": 0, "n_surface_points": 0}
+            day = connection.execute(insert(Day).returning(*columns), row).one()
         place = {"day_id": day.id}
         old, merged = self._merge(place, records)
-        n_others = day.n_quotes - len(old["key"])  # a day may have both quotes and a surface
-        n_quotes = n_others + len(merged.rows["key"])
+        n_others = day.n_rows - len(old["key"])  # a day may have both quotes and a surface
+        n_quotes = len(merged.rows["key"])
         is_whole = merged.is_whole and not n_others
         found = self._few_quotes(date, n_quotes)
         if not is_whole and spot and day.spot and spot != day.spot:
@@ -67,9 +68,9 @@ class DayWriter:
         spot = spot if is_whole else spot or day.spot
         counts = self._store(place, date, merged, force=spot != day.spot)
         if counts:
-            changes = {"spot": spot, "n_quotes": n_quotes, "token": new_token()}
+            changes = {"spot": spot, self.counter: n_quotes, "token": new_token()}
             connection.execute(update(Day).where(Day.id == day.id), changes)
-        if day.n_quotes:
+        if day.n_rows:
             self._clear_findings(date, everything=is_whole)
         journal.record_findings(connection, self.underlying_id, date, "load", [*findings, *found])
         return counts, found
@@ -109,9 +110,10 @@ class DayWriter:
         return [getattr(self.table, name) == value for name, value in place.items()]
 
     def _few_quotes(self, date: dt.date, n_quotes: int) -> list[Finding]:
+        count = getattr(Day, self.counter)
         earlier = self.connection.scalars(
-            select(Day.n_quotes)
-            .where(Day.underlying_id == self.underlying_id, Day.date < date)
+            select(count)
+            .where(Day.underlying_id == self.underlying_id, Day.date < date, count > 0)
             .order_by(Day.date.desc())
             .limit(_USUAL_DAYS)
         ).all()
@@ -224,6 +226,7 @@ class SurfaceWriter(DayWriter):
     """A key's real part is the tenor, negated on the delta axis."""
 
     kind, table, values = "surface", SurfacePoint, ("implied_vol",)
+    counter = "n_surface_points"
 
     def _key_columns(self) -> tuple[str, ...]:
         return "tenor_days", "axis", "position"

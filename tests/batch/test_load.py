@@ -105,10 +105,12 @@ def test_a_corrected_file_replaces_its_day_and_keeps_the_old_values(desk):
 def test_disjoint_files_add_up_and_each_is_corrected_alone(desk):
     desk.load(puts(STRIKES[:6]))
     assert counts(desk.load(puts(STRIKES[6:]))) == (4, 0, 0)
-    assert counts(desk.load(puts(STRIKES[8:]))) == (0, 0, 2)
-    assert list(desk.prices()) == [*STRIKES[:6], *STRIKES[8:]]
-    assert desk.sql("select n_quotes from days") == [(8,)]
-    assert counts(desk.load(puts([4000]), replace=True)) == (0, 0, 7)
+    # Exactly half, as the calls of a whole chain are, must not remove the other half.
+    assert counts(desk.load(puts(STRIKES[8:]))) == (0, 0, 0)
+    assert counts(desk.load(puts(STRIKES[7:]))) == (0, 0, 1)
+    assert list(desk.prices()) == [*STRIKES[:6], *STRIKES[7:]]
+    assert desk.sql("select n_quotes from days") == [(9,)]
+    assert counts(desk.load(puts([4000]), replace=True)) == (0, 0, 8)
 
 
 def test_a_patch_of_a_patch_removes_nothing_but_a_full_correction_can(desk):
@@ -180,7 +182,7 @@ def test_surfaces_and_curves_are_stored_and_corrected_alike(desk):
         (30, 0.054),
     ]
     assert desk.sql(CHANGES)[-1] == ("rates", 0, 1, 0)
-    assert desk.sql("select n_quotes from days") == [(3,)]
+    assert desk.sql("select n_quotes, n_surface_points from days") == [(0, 3)]
 
 
 def test_a_corrected_snapshot_is_added_and_touches_every_underlying_of_the_book(desk):

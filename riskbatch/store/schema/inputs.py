@@ -76,6 +76,7 @@ class Day(Base):
     date: Mapped[dt.date]
     spot: Mapped[float | None]
     n_quotes: Mapped[int]
+    n_surface_points: Mapped[int]
     token: Mapped[str]
 
 
