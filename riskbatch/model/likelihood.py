@@ -10,8 +10,9 @@ from riskbatch.model.sde import NeuralSde, State, coefficients
 from riskbatch.model.settings import ModelSettings
 
 _LEARNING_RATE = 0.02
-_PATIENCE = 60
-_PRIOR_PRECISION = {"hidden": 1.0, "diffusion": 20.0, "drift": 20.0, "power": 2.0}
+_PATIENCE = 40
+# Gaussian priors about zero. Weaker ones fitted the held-out weeks better and later quarters worse.
+_PRIOR_PRECISION = {"hidden": 1.0, "diffusion": 300.0, "drift": 1500.0, "power": 20.0}
 _FIXED = ("cholesky", "reversion")
 
 

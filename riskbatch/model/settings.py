@@ -21,7 +21,7 @@ class ModelSettings(Section):
     secondary_factors: int = Field(13, ge=0)
     retrain: Literal["monthly", "quarterly", "yearly", "never"] = "quarterly"
     min_days: int = Field(120, ge=40)
-    max_days: int = Field(1260, ge=40)
+    max_days: int = Field(756, ge=40)
     pool: tuple[str, ...] = ()
     hidden_units: int = Field(16, ge=1, le=512)
     max_epochs: int = Field(400, ge=1)
