@@ -19,6 +19,7 @@ class Alert(NamedTuple):
 
 
 _RECENT_DAYS = 5
+_BARRIERS = " Its barriers are exact only with zero carry and a symmetric smile."
 # Exchange holidays are not in the views, so one weekday without results is no cause for alarm.
 _LATE_WEEKDAYS = 2
 # Per kind of finding: its severity, its title and the finished days for which it stays news.
@@ -56,7 +57,7 @@ _OPEN_FAILURES = f"""
       AND NOT EXISTS (
           FROM files
           WHERE f.command = 'load' AND files.loaded_at >= f.finished_at
-            AND contains(f.message, parse_filename(files.file) || ' was not loaded'))
+            AND files.file = parse_filename(split_part(f.message, ' was not loaded', 1)))
     GROUP BY ALL ORDER BY finished_at DESC, date DESC
 """
 
@@ -145,13 +146,13 @@ def _breaches(scope: Scope, books: list[Book]) -> Iterator[Alert]:
         since=scope.since(_RECENT_DAYS),
         level=max(row["level"] for row in forecasts),
     )
-    names = {book.name for book in books}
+    caveats = {book.name: _BARRIERS * book.has_barriers for book in books}
     lines = [
         f"{row['close_date']}: {row['portfolio']} lost {-row['pnl']:,.0f} against a "
         f"{row['horizon_days']}-day {100 * row['level']:g}% VaR of {row['value_at_risk']:,.0f} "
-        f"({row['method'].replace('_', ' ')})."
+        f"({row['method'].replace('_', ' ')}).{caveats[row['base_portfolio']]}"
         for row in rows
-        if row["base_portfolio"] in names
+        if row["base_portfolio"] in caveats
     ]
     yield Alert("check", "VaR breach", lines)
 

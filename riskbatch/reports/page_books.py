@@ -8,6 +8,8 @@ from riskbatch.reports.page_scope import Row, Scope, grouped
 from riskbatch.reports.page_strategies import FAMILIES, family
 
 _WORST_REPLAYS = 3
+# A row of the stress grid has room for six digits a cell.
+_UNITS = ((1e6, " in millions"), (1e3, " in thousands"), (1.0, ""))
 _ON_THE_DAY = "underlying = $u AND date = $day"
 # Each query reads every book at once, and gives its name as `book`.
 _QUERIES = {
@@ -39,6 +41,7 @@ class Book:
     hedges: dict[str, list[Row]]  # per family of strategies, the legs of the one to follow
     forecasts: list[Row]
     stress_hedge: str | None
+    stress_unit: str
     stress_grids: dict[str, Heat]  # unhedged, then hedged
     replays: list[Row]
     explain: list[Row]
@@ -78,14 +81,20 @@ def read_books(scope: Scope) -> list[Book]:
 def _book(name: str, rows: dict[str, list[Row]]) -> Book:
     stress = grouped(rows["stress"], "kind")
     hedge = rows["stress"][0]["hedge"] if stress else None
-    grids, replays = {}, stress.get("replay", [])
+    grids, unit, replays = {}, "", stress.get("replay", [])
     if hedge is not None:
         columns = {"unhedged": "unhedged_pnl", hedge: "hedged_pnl"}
         # One scale for both grids, so that the hedge's effect shows as paler cells.
         largest = max(abs(row[column]) for row in stress["grid"] for column in columns.values())
+        size, unit = next(
+            (size, unit) for size, unit in _UNITS if largest >= 1e3 * size or not unit
+        )
         for title, column in columns.items():
-            cells = {(r["xi1_move"], r["underlying_move_pct"]): r[column] for r in stress["grid"]}
-            grids[title] = heat(cells, largest)
+            cells = {
+                (row["xi1_move"], row["underlying_move_pct"]): row[column] / size
+                for row in stress["grid"]
+            }
+            grids[title] = heat(cells, largest / size)
         worst = {
             row["replayed_date"]: row
             for column in columns.values()
@@ -99,6 +108,7 @@ def _book(name: str, rows: dict[str, list[Row]]) -> Book:
         _hedges(rows["trades"]),
         rows["forecasts"],
         hedge,
+        unit,
         grids,
         replays,
         rows["explain"],

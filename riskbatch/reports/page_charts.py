@@ -1,6 +1,6 @@
 """Charts as inline SVG, and heat maps as the cells of a table.
 
-Leather draws the charts: Matplotlib took longer over these twenty than the rest of a night takes.
+Leather draws the charts: Matplotlib needs 1.5 s for these twenty, and they are drawn every night.
 Titles and legends are left to the template, so no user's text reaches this module.
 """
 
@@ -129,10 +129,10 @@ class _Scale(leather.Scale):
 
 def _number_scale(low: float, high: float) -> _Scale:
     if high - low <= 1e-4 * max(abs(low), abs(high), 1e-3):
-        margin = 0.1 * abs(high) + 0.01
+        margin = 0.1 * abs(high) if abs(high) > 1e-4 else 1
         low, high = low - margin, high + margin
-    power = 10.0 ** math.floor(math.log10((high - low) / 6))
-    step = next(n * power for n in (1, 2, 5, 10, 20) if (high - low) / (n * power) <= 6)
+    power = 10.0 ** math.floor(math.log10((high - low) / 7))
+    step = next(n * power for n in (1, 2, 5, 10, 20) if (high - low) / (n * power) <= 7)
     ticks = [step * i for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
     return _Scale(low, high, {at: f"{at:z,.8g}".replace("-", "−") for at in ticks})
 

@@ -124,7 +124,7 @@ def _polytope(scope: Scope, model: str, components: dict[int, list[Row]]) -> Cha
         days = [(row["date"].toordinal(), row["xi"][0]) for row in used]
     trained = list(zip(xs, ys, strict=True))
     x_limits, y_limits = (_around(values) for values in zip(*trained, *days, strict=True))
-    # Twice the view, so that the edges of this starting box are not taken for faces.
+    # Wider than the view, so that the edges of this starting box are not taken for faces.
     (left, right), (bottom, top) = _around(x_limits), _around(y_limits)
     region = [(left, bottom), (right, bottom), (right, top), (left, top)]
     for face in faces:
@@ -144,7 +144,7 @@ def _polytope(scope: Scope, model: str, components: dict[int, list[Row]]) -> Cha
 
 
 def _around(values: tuple[float, ...]) -> Limits:
-    margin = 0.4 * (max(values) - min(values))
+    margin = 0.3 * (max(values) - min(values))
     return min(values) - margin, max(values) + margin
 
 

@@ -102,8 +102,14 @@ def _in_order(rows: list[Row]) -> list[Row]:
 
 
 def _lines(rows: list[Row], x: str) -> list[Layer]:
+    """The benchmark is drawn first and widest, so that it shows behind a line that copies it."""
     return [
-        Layer([(row[x], row["relative_error_pct"]) for row in own], colour(name), name)
+        Layer(
+            [(row[x], row["relative_error_pct"]) for row in own],
+            colour(name),
+            name,
+            size=2.6 if name in FAMILIES.values() else 1.5,
+        )
         for name, own in grouped(_in_order(rows), "strategy").items()
     ]
 
