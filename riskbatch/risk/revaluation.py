@@ -16,7 +16,7 @@ from riskbatch.pricing import black
 from riskbatch.pricing.black import scalar_call
 from riskbatch.risk.scenarios import Scenarios
 
-_SMILE_NODES = 25
+_EXACT_SMILES = 64
 _LOWEST_VOL = 0.25  # of today's
 _CELLS_AT_ONCE = 2_000_000
 
@@ -54,9 +54,9 @@ def revalue(
 
     def pnl(scenarios: Scenarios) -> Floats:
         returns, remaining = scenarios.log_returns, np.maximum(tau - scenarios.years, 0)
-        nodes = np.linspace(returns.min(initial=0), returns.max(initial=1e-9), _SMILE_NODES)
+        nodes = _smile_nodes(returns)
         smile = own_over_surface[:, None] * surface.vol(remaining[:, None], m[:, None] - nodes)
-        positions = np.interp(returns, nodes, np.arange(_SMILE_NODES) * (1 - 1e-12))
+        positions = np.interp(returns, nodes, np.arange(len(nodes)) * (1 - 1e-12))
         result = np.outer(underlying, np.expm1(returns)) - today[:, None]
         size = max(_CELLS_AT_ONCE // max(len(legs), len(barriers), 1), 1)
         for start in range(0, len(returns), size):
@@ -73,6 +73,15 @@ def revalue(
         return result
 
     return [pnl(scenarios) for scenarios in sets]
+
+
+def _smile_nodes(returns: Floats) -> Floats:
+    """The returns at which the surface is read: all if they are few, else a grid dense near 0."""
+    nodes = np.union1d(returns, (0.0, 1e-9))
+    if len(nodes) <= _EXACT_SMILES:
+        return nodes
+    steps = np.linspace(0, 1, 14) ** 2
+    return np.union1d(nodes[0] * steps, nodes[-1] * steps)
 
 
 @njit(cache=True)

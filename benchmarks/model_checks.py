@@ -1,0 +1,78 @@
+"""Out-of-sample checks of the models that a workspace has used.
+
+python -m benchmarks.model_checks WORKSPACE
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import select
+
+from riskbatch.arrays import TRADING_DAYS_PER_YEAR, Floats
+from riskbatch.batch.inputs import Desk
+from riskbatch.batch.models import Shelf
+from riskbatch.batch.workspace import open_site
+from riskbatch.market.surface import Surface
+from riskbatch.model.basis import lattice_prices
+from riskbatch.model.market_model import MarketModel
+from riskbatch.model.sde import gaussian_loss
+from riskbatch.model.simulation import simulate
+from riskbatch.store import bulk
+from riskbatch.store.schema.inputs import Day
+from riskbatch.store.schema.markets import Market
+from riskbatch.store.schema.results import Result
+
+YEARS = 10_000
+
+
+def check(desk: Desk) -> str:
+    """Each day's step is measured in the factors of the model that was in force when it began."""
+    columns = (Day.date, Result.model_id, Market.surface, Market.days_elapsed, Market.log_return)
+    query = select(*columns).join_from(Day, Market).join(Result).where(Day.underlying_id == desk.id)
+    with desk.site.database.read() as connection:
+        dates, ids, surfaces, elapsed, returns = bulk.read(
+            connection, query.order_by(Day.date)
+        ).values()
+    shelf, residuals, gains, days = Shelf(desk), [], [], []
+    used = [name for name in dict.fromkeys(ids) if name]
+    for name in used:
+        model = shelf.open(name)
+        rows = np.flatnonzero((ids[:-1] == name) & (elapsed[1:] == 1))
+        rows = rows[dates[rows].astype(int) > model.step_days.max()]
+        before, after = (_decode(model, surfaces[at]) for at in (rows, rows + 1))
+        steps = np.column_stack((returns[rows + 1], after - before))
+        drift, _ = model.sde.step_law(model.sde.observed(before))
+        trained = _training_steps(model)
+        constant = gaussian_loss(steps - trained.mean(axis=0), np.cov(trained.T))
+        gains.append(constant - gaussian_loss(steps - drift, model.sde.covariance(before)))
+        residuals.append(model.sde.residuals(before, steps))
+        days.append(dates[rows])
+    z, dated = np.vstack(residuals), np.concatenate(days)
+    wildest = np.argsort(np.abs(z).max(axis=1))[-2:]
+    first = shelf.open(used[0])
+    paths = simulate(first, np.zeros(len(first.basis.loadings)), YEARS, TRADING_DAYS_PER_YEAR, 0)
+    outside = sum((~first.sde.polytope.contains(x[:, : first.n_primary])).sum() for _, x in paths)
+    return (
+        f"{desk.name}: {len(used)} models, {len(z)} steps. "
+        f"Log-likelihood over a constant covariance: {np.concatenate(gains).mean():+.2f} a step. "
+        f"Residual deviations of (ln S, ξ): {z.std(axis=0).round(2)}, or "
+        f"{np.delete(z, wildest, axis=0).std(axis=0).round(2)} without {dated[wildest]}. "
+        f"Steps outside the polytope in {YEARS:,} simulated years: {outside}."
+    )
+
+
+def _decode(model: MarketModel, surfaces: Floats) -> Floats:
+    prices = [lattice_prices(model.basis.lattice, Surface.from_bytes(s))[0] for s in surfaces]
+    return model.basis.decode(np.reshape(prices, (-1, len(model.basis.mean))))[:, : model.n_primary]
+
+
+def _training_steps(model: MarketModel) -> Floats:
+    drift, sigma = model.sde.step_law(model.sde.observed(model.step_factors))
+    return drift + np.einsum("nij,nj->ni", sigma, model.residuals[:, : 1 + model.n_primary])
+
+
+if __name__ == "__main__":
+    with open_site(Path(sys.argv[1]).resolve()) as site:
+        for underlying, number in site.underlyings().items():
+            print(check(Desk(site, site.job(underlying), number)))
