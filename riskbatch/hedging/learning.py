@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskbatch.arrays import Floats, Ints
+from riskbatch.arrays import TRADING_DAYS_PER_YEAR, Floats, Ints
 
 
 class Blend(NamedTuple):
@@ -95,8 +95,8 @@ class Regression:
             count,
         )
 
-    def solve(self, prior: Floats, prior_days: float) -> Floats:
-        ridge = prior_days * self.sizes / max(self.n_sizes, 1) + 1e-18
+    def solve(self, prior: Floats, prior_days: float, activity: float) -> Floats:
+        ridge = prior_days * self.sizes / max(min(self.n_sizes, activity), 1e-12) + 1e-18
         return prior + np.linalg.solve(self.xx + np.diag(ridge), self.xy - self.xx @ prior)
 
 
@@ -104,6 +104,9 @@ class Regression:
 class Learner:
     # By their terms, so that a release with other terms starts afresh and misreads nothing.
     regressions: dict[str, Regression] = field(default_factory=dict)
+    # The lessons' squared returns, in quiet days. Shrinkage is scaled by how large the terms have
+    # been, so without this a first few days on which the index hardly moved would switch it off.
+    activity: float = 0.0
 
     def learn(self, lesson: Lesson) -> "Learner":
         if not len(lesson.counts):
@@ -124,17 +127,23 @@ class Learner:
             updated[blend.terms[1:]] = self._of(blend.terms[1:]).add(
                 x, first, both, blend.decay, lesson.hedged[name]
             )
-        return Learner({" ".join(terms): regression for terms, regression in updated.items()})
+        quiet_day = lesson.vol**2 / (2 * TRADING_DAYS_PER_YEAR)
+        return Learner(
+            {" ".join(terms): regression for terms, regression in updated.items()},
+            _SIZE_DECAY * self.activity + max(lesson.underlying_return**2 / quiet_day, 1e-12),
+        )
 
     def weights(self) -> dict[str, dict[str, float]]:
         """Hull and White's coefficients, and each blend's weights, which sum to one."""
-        quadratic = self._of(_HULL_WHITE_TERMS).solve(np.zeros(3), _HULL_WHITE_PRIOR_DAYS)
+        quadratic = self._of(_HULL_WHITE_TERMS).solve(
+            np.zeros(3), _HULL_WHITE_PRIOR_DAYS, self.activity
+        )
         weights = {
             "hull_white_delta": dict(zip(_HULL_WHITE_TERMS, quadratic.tolist(), strict=True))
         }
         for name, blend in BLENDS.items():
             prior = np.array([(term in blend.models) / len(blend.models) for term in blend.terms])
-            rest = self._of(blend.terms[1:]).solve(prior[1:], blend.prior_days)
+            rest = self._of(blend.terms[1:]).solve(prior[1:], blend.prior_days, self.activity)
             weights[name] = dict(
                 zip(blend.terms, [1 - float(rest.sum()), *rest.tolist()], strict=True)
             )

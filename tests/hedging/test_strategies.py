@@ -146,3 +146,14 @@ def test_the_learner_finds_a_planted_quadratic_and_the_best_ingredient():
     first, second = sorted(weights["adaptive_pair"].values(), reverse=True)[:2]
     assert weights["adaptive_pair"]["heston_delta_vega"] == first > 3 * second
     assert sum(weights["adaptive_pair"].values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("move", [0.0, 1e-7, 1e-5])
+def test_a_first_day_without_a_move_teaches_next_to_nothing(move):
+    """Vols moved and the index did not, which a bare regression reads as a boundless slope."""
+    shapes = np.linspace(0.2, 0.8, 9)[:, None] ** np.arange(3)
+    terms = [*BLENDS, *(term for blend in BLENDS.values() for term in blend.terms)]
+    hedged = {term: np.full(9, 0.002 + 0.01 * i * move) for i, term in enumerate(terms)}
+    taught = Learner().learn(Lesson(np.ones(9), move, 0.2, shapes, hedged)).weights()
+    for name, weights in Learner().weights().items():
+        assert taught[name] == pytest.approx(weights, abs=0.02)
