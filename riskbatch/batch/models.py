@@ -37,10 +37,12 @@ class Shelf:
         self.rows = [row for row in standing if matches[row.settings]]
 
     def in_force(self, date: dt.date, ignored: Container[str | None] = ()) -> ModelRow | None:
-        """The latest accepted model that has seen nothing after the date."""
-        accepted = [row for row in self.rows if row.status == "accepted" and row.id not in ignored]
-        usable = [row for row in accepted if row.trained_until <= date]
+        """The latest accepted model that can serve on the date."""
+        usable = [row for row in self.accepted(ignored) if first_day(row) <= date]
         return usable[-1] if usable else None
+
+    def accepted(self, ignored: Container[str | None] = ()) -> list[ModelRow]:
+        return [row for row in self.rows if row.status == "accepted" and row.id not in ignored]
 
     def open(self, model_id: str) -> MarketModel:
         if model_id not in self._latest:
@@ -49,6 +51,15 @@ class Shelf:
                 model = read_model(self._desk.site.models, model_id, checksum.scalar_one())
             self._latest = dict(list(self._latest.items())[-2:]) | {model_id: model}
         return self._latest[model_id]
+
+
+def first_day(model: ModelRow) -> dt.date:
+    """The first date that a model can serve.
+
+    The schedule trains once a model's last day is done. If that day is done again, it must not
+    pick up a model that it lacked the first time.
+    """
+    return model.trained_until + dt.timedelta(days=model.origin == "scheduled")
 
 
 def pooled_ids(connection: Connection, job: Job) -> dict[str, int]:

@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, func, insert, literal, select, update
 
 from riskbatch.batch.inputs import Desk
-from riskbatch.batch.models import out_of_date
+from riskbatch.batch.models import first_day, out_of_date
 from riskbatch.errors import RiskbatchError
 from riskbatch.store.schema.base import now
 from riskbatch.store.schema.inputs import Change, Day, File, Portfolio
@@ -38,7 +38,10 @@ def apply_changes(desk: Desk, redo_from: dt.date | None = None) -> None:
             _supersede(connection, desk, Model.trained_until >= redo_from)
         for model in out_of_date(connection, desk):
             first_use = select(func.min(Day.date)).join(Result, Result.day_id == Day.id)
-            if date := connection.scalar(first_use.where(Result.model_id == model.id)):
+            date = connection.scalar(first_use.where(Result.model_id == model.id))
+            if model.origin == "scheduled":  # one that was rejected may be accepted this time
+                date = first_day(model)
+            if date:
                 causes.append((date, f"the training days of model {model.id}"))
             _supersede(connection, desk, Model.id == model.id)
         if causes:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, insert, update
 
 from riskbatch.arrays import day_number, to_date
 from riskbatch.batch.inputs import Desk
-from riskbatch.batch.models import Shelf, count_changes, out_of_date, pooled_ids
+from riskbatch.batch.models import Shelf, count_changes, first_day, out_of_date, pooled_ids
 from riskbatch.errors import UntrainableError
 from riskbatch.market.history import History
 from riskbatch.market.surface import Surface
@@ -91,7 +91,17 @@ def retrain_out_of_date(desk: Desk, shelf: Shelf, until: dt.date) -> None:
     with desk.site.database.read() as connection:
         outdated = {row.id for row in out_of_date(connection, desk)}
     for row in [r for r in shelf.rows if r.id in outdated and r.trained_until <= until]:
-        log.info("%s", train_model(desk, shelf, row.trained_until, row.origin, row.id).message)
+        try:
+            log.info("%s", train_model(desk, shelf, row.trained_until, row.origin, row.id).message)
+        except UntrainableError as error:  # left standing, it would fail every night from now on
+            message = f"Model {row.id} is out of date, and is dropped without a successor. {error}"
+            log.warning("%s", message)
+            with desk.site.database.write() as connection:
+                connection.execute(update(Model).filter_by(id=row.id).values(status="superseded"))
+                journal.record_run(
+                    connection, desk.id, row.trained_until, "train", "failed", message
+                )
+            shelf.refresh()
 
 
 def train_when_due(
@@ -107,7 +117,7 @@ def train_when_due(
     if not n_earlier:
         return None
     previous, current = to_date(history.days[n_earlier - 1]), shelf.in_force(date)
-    if any(previous <= row.trained_until <= date for row in shelf.rows):
+    if any(previous <= row.trained_until and first_day(row) <= date for row in shelf.rows):
         return None
     if current is None:
         is_due = (
@@ -163,9 +173,10 @@ def _objection(
             f"It validates worse than a constant covariance (loss {trained.validation_loss:.3f} "
             f"against {trained.constant_loss:.3f})."
         )
-    current = shelf.in_force(last, ignored)
-    if current is None:
+    rivals = [row for row in shelf.accepted(ignored) if row.trained_until <= last]
+    if not rivals:
         return None
+    current = rivals[-1]
     lattice = trained.model.basis.lattice
     new, old = (yardstick_loss(m, data, lattice) for m in (trained.model, shelf.open(current.id)))
     if new > old:
