@@ -1,6 +1,7 @@
 """Runs revisions in one transaction, on the database that riskbatch itself would use."""
 
 from alembic import context
+from alembic.util import CommandError
 
 from riskbatch.batch.workspace import database_url
 from riskbatch.errors import RiskbatchError
@@ -32,10 +33,18 @@ def migrate(database: Database) -> None:
                 driver.execute("PRAGMA foreign_keys = ON")
 
 
-database = context.config.attributes.get("database") or Database(database_url(find_home(None)))
-if context.is_offline_mode():
+def print_sql(database: Database) -> None:
     context.configure(url=database.url, target_metadata=Base.metadata, literal_binds=True)
     with context.begin_transaction():
         context.run_migrations()
-else:
-    migrate(database)
+
+
+if handed := context.config.attributes.get("database"):
+    migrate(handed)
+else:  # the alembic command
+    try:
+        database = Database(database_url(find_home(None)))
+        (print_sql if context.is_offline_mode() else migrate)(database)
+        database.close()
+    except RiskbatchError as error:
+        raise CommandError(str(error)) from None

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from riskbatch.batch.load import LoadOptions, LoadReport
     from riskbatch.batch.run import RunReport
+    from riskbatch.batch.status import Status
     from riskbatch.batch.training import TrainReport
     from riskbatch.batch.workspace import Site
 
@@ -89,10 +90,23 @@ class Workspace:
         cluster: str | None = None,
     ) -> list[RunReport]:
         """Hedge and score the loaded days that are not yet done, and publish."""
-        from riskbatch.batch.commands import run
+        from riskbatch.batch.commands import open_watched, run
+
+        with open_watched(self.home) as site:
+            return list(run(site, underlying, _date(start), _date(end), redo, workers, cluster))
+
+    def schedule(self, *, once: bool = False, underlying: str | None = None) -> None:
+        """Load the inbox, run and publish: each night until SIGTERM, or just the latest night."""
+        from riskbatch.batch import scheduler
+
+        (scheduler.once if once else scheduler.serve)(self.home, underlying)
+
+    def status(self, *, underlying: str | None = None) -> Status:
+        """How fresh each underlying is, and what needs attention."""
+        from riskbatch.batch.status import status
 
         with self._site() as site:
-            return list(run(site, underlying, _date(start), _date(end), redo, workers, cluster))
+            return status(site, underlying, dt.datetime.now(dt.UTC))
 
     def sql(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
         """Query the reports, read-only. `parameters` fill the query's question marks."""
@@ -112,6 +126,14 @@ class Workspace:
         from riskbatch.reports.hedges import trades
 
         return trades(self._reports, underlying, book, _date(date), strategy)
+
+    def report(self, output: PathLike | None = None) -> Path:
+        """Write the morning report, by default to the workspace's report.html."""
+        from riskbatch.reports.page import write_page
+
+        path = Path(output) if output else self.home / "report.html"
+        write_page(self._reports, path)
+        return path
 
     def models(self, *, underlying: str | None = None, model_id: str | None = None) -> pa.Table:
         """Rows of the view `models`, after checking those models' files."""
@@ -144,6 +166,30 @@ class Workspace:
 
         with self._site() as site:
             return write_paths(site, Path(output), underlying, _date(date), paths, days, seed)
+
+    def upgrade(self) -> str:
+        """Bring the schema up to this release. Returns a sentence on what was done."""
+        from riskbatch.batch.upkeep import upgrade
+
+        return upgrade(self.home)
+
+    def check(self) -> str:
+        """Raise if the schema, the database or a model's files are unsound; else say so."""
+        from riskbatch.batch.upkeep import check
+
+        return check(self.home)
+
+    def backup(self, folder: PathLike | None = None) -> Path:
+        """Copy the database, models and job files to a new folder, by default in backups/."""
+        from riskbatch.batch.upkeep import backup
+
+        return backup(self.home, Path(folder) if folder else None)
+
+    def restore(self, folder: PathLike) -> str:
+        """Go back to a backup. Returns a sentence that says where the replaced state is kept."""
+        from riskbatch.batch.upkeep import restore
+
+        return restore(self.home, Path(folder))
 
     @property
     def _reports(self) -> Path:

@@ -24,6 +24,12 @@ def real_data():
 
 
 @pytest.fixture
+def no_page(monkeypatch):
+    """Spares each run the morning report, whose charts take longer than a small run does."""
+    monkeypatch.setattr("riskbatch.batch.commands.write_page", lambda site: None)
+
+
+@pytest.fixture
 def postgres_url():
     """A new, empty database on the server that RISKBATCH_TEST_POSTGRES names."""
     server = os.environ.get("RISKBATCH_TEST_POSTGRES")

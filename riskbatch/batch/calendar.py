@@ -2,6 +2,7 @@
 
 import datetime as dt
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -37,11 +38,9 @@ class Calendar:
         return np.where(np.is_busday(listed), listed, before).astype(int)
 
 
-@lru_cache(maxsize=16)
-def _exceptions(name: str, first_year: int, last_year: int) -> tuple[Ints, frozenset[int]]:
-    """The weekdays without a session, and the weekend days with one."""
+def check_calendar(name: str) -> None:
     if name == "weekdays":
-        return np.empty(0, int), frozenset()
+        return
     import exchange_calendars as exchanges
 
     if name not in exchanges.get_calendar_names():
@@ -49,6 +48,28 @@ def _exceptions(name: str, first_year: int, last_year: int) -> tuple[Ints, froze
             f'market.calendar "{name}" is unknown; use "weekdays" or a code of the '
             "exchange_calendars package, such as XNYS or XEUR."
         )
+
+
+@lru_cache(maxsize=16)
+def time_zone(name: str) -> ZoneInfo | None:
+    """The exchange's; "weekdays" has none."""
+    if name == "weekdays":
+        return None
+    import exchange_calendars as exchanges
+
+    check_calendar(name)
+    # Any month that every calendar covers will do, and a short one is quick to build.
+    return ZoneInfo(str(exchanges.get_calendar(name, "2024-03-01", "2024-03-31").tz))
+
+
+@lru_cache(maxsize=16)
+def _exceptions(name: str, first_year: int, last_year: int) -> tuple[Ints, frozenset[int]]:
+    """The weekdays without a session, and the weekend days with one."""
+    if name == "weekdays":
+        return np.empty(0, int), frozenset()
+    import exchange_calendars as exchanges
+
+    check_calendar(name)
     start, end = dt.date(first_year, 1, 1), dt.date(last_year, 12, 31)
     try:
         exchange = exchanges.get_calendar(name, start, end)

@@ -1,29 +1,48 @@
-"""The verbs over a whole workspace: each underlying in turn, then publishing."""
+"""The verbs over a whole workspace: each underlying in turn, then publishing and alerts."""
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
+from riskbatch.batch import alerts, health
 from riskbatch.batch import run as job
+from riskbatch.batch.alerts import Concern
 from riskbatch.batch.inputs import Desk
+from riskbatch.batch.job import read_jobs
+from riskbatch.batch.timetable import utc_now
 from riskbatch.batch.training import TrainReport
 from riskbatch.batch.workers import open_workers
-from riskbatch.batch.workspace import Site
+from riskbatch.batch.workspace import Site, open_site
 from riskbatch.errors import RiskbatchError
+from riskbatch.stopping import stop_if_requested
 from riskbatch.store import journal
 from riskbatch.store.database import DatabaseError
 
 log = logging.getLogger(__name__)
 
 Report = TypeVar("Report")
+Troubles = dict[str, list[Concern]]  # the failures of each underlying that was tried
 
 
 def publish(site: Site) -> bool:
     from riskbatch.reports.publish import publish
 
     return publish(site.database, site.reports, site.models)
+
+
+def write_page(site: Site) -> None:
+    """The morning report, unless it was made from these very reports, whose time it then bears."""
+    published = site.reports.stat().st_mtime_ns
+    if site.page.exists() and site.page.stat().st_mtime_ns == published:
+        return
+    from riskbatch.reports import page
+
+    page.write_page(site.reports, site.page)
+    os.utime(site.page, ns=(published, published))
 
 
 @contextmanager
@@ -38,11 +57,38 @@ def publishing(site: Site) -> Iterator[None]:
     publish(site)
 
 
+@contextmanager
+def open_watched(home: Path) -> Iterator[Site]:
+    """As `open_site`, for unattended work: a database that cannot be used raises an alert."""
+    with ExitStack() as stack:
+        try:
+            site = stack.enter_context(open_site(home))
+        except RiskbatchError as error:
+            if (home / "jobs").is_dir():
+                report_outage(home, error)
+            raise
+        yield site
+
+
+def report_outage(home: Path, error: Exception) -> str:
+    """Alert on a failure that is no one underlying's. Returns it in words."""
+    message = _explain(error)
+    alerts.update(home, read_jobs(home / "jobs").all, {"outage": [alerts.failure(None, message)]})
+    return message
+
+
 def train(
     site: Site, underlying: str | None, until: dt.date | None, force: bool
 ) -> Iterator[TrainReport]:
-    with publishing(site), open_workers() as workers:
-        yield from _each(site, underlying, "train", lambda d: job.train(d, until, force, workers))
+    def work(desk: Desk) -> TrainReport:
+        with open_workers() as workers:
+            return job.train(desk, until, force, workers)
+
+    troubles: Troubles = {}
+    with publishing(site):
+        yield from _each(site, _loaded(site, underlying), "train", work, troubles)
+        if failures := _in_words(troubles):
+            raise RiskbatchError("\n".join(failures))
 
 
 def run(
@@ -59,37 +105,109 @@ def run(
         raise RiskbatchError("--redo needs --from, the first date to compute again.")
     if start and end and start > end:
         raise RiskbatchError(f"--from {start} is after --to {end}.")
-    failed = []
-    with publishing(site), open_workers(workers, cluster) as pool:
-        for report in _each(site, underlying, "run", lambda d: job.run(d, start, end, redo, pool)):
-            failed += [f"{report.underlying} {day}: {why}" for day, why in report.failed.items()]
-            yield report
-        if failed:
-            others = f" ({len(failed) - 1} more days failed; see runs.)" * (len(failed) > 1)
-            raise RiskbatchError(failed[0] + others)
+    if workers < 1:
+        raise RiskbatchError("--workers must be at least 1.")
+    if not site.underlyings():
+        publish(site)
+    names = _loaded(site, underlying)
+    if underlying is None:  # a job file that cannot be read may not even say whose it is
+        names = sorted({*names, *site.job_files.broken})
+    troubles: Troubles = {}
+    yield from run_each(site, names, troubles, start, end, redo, workers, cluster)
+    if failures := conclude(site, troubles, utc_now()):
+        raise RiskbatchError("\n".join(failures))
+
+
+def run_each(
+    site: Site,
+    names: Iterable[str],
+    troubles: Troubles,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+    redo: bool = False,
+    workers: int = 1,
+    cluster: str | None = None,
+) -> Iterator[job.RunReport]:
+    """Run and store, noting failures in `troubles`; `conclude` does the rest."""
+
+    def work(desk: Desk) -> job.RunReport:
+        # Workers of its own, so that one that dies takes no other underlying with it.
+        with open_workers(workers, cluster) as pool:
+            return job.run(desk, start, end, redo, pool)
+
+    for report in _each(site, names, "run", work, troubles):
+        if report.failed:
+            (day, why), n_more = next(iter(report.failed.items())), len(report.failed) - 1
+            others = f" ({n_more} more days failed; see runs.)" if n_more else ""
+            failure = alerts.failure(report.underlying, f"{day} has no market: {why}{others}", day)
+            troubles[report.underlying].append(failure)
+        yield report
+
+
+def conclude(site: Site, troubles: Troubles, now: dt.datetime) -> list[str]:
+    """Publish, write the page and alert, whatever went before. Returns every failure in words."""
+    outages = []
+    for command, step in (("publish", publish), ("report", write_page)):
+        try:
+            step(site)
+        except Exception as error:
+            outages.append(_record_failure(site, None, command, error))
+            break
+    found = {"outage": outages}
+    for name, failures in troubles.items():
+        found[f"run {name}"] = failures
+        # Whatever prevents the review has been reported as a failure already.
+        with suppress(RiskbatchError):
+            own = site.job(name)
+            found[f"review {name}"] = health.review(site, own, health.freshness(site, own), now)
+    alerts.update(site.home, site.job_files.all, found)
+    return _in_words(troubles) + [outage.message for outage in outages]
+
+
+def _loaded(site: Site, only: str | None) -> list[str]:
+    if names := list(site.underlyings(only)):
+        return names
+    raise RiskbatchError("Nothing is loaded yet; begin with `riskbatch load FILE`.")
 
 
 def _each(
-    site: Site, only: str | None, command: str, work: Callable[[Desk], Report]
+    site: Site,
+    names: Iterable[str],
+    command: str,
+    work: Callable[[Desk], Report],
+    troubles: Troubles,
 ) -> Iterator[Report]:
-    """One underlying's failure is recorded and raised at the end; it does not stop the others."""
-    underlyings, failures = site.underlyings(only), []
-    if not underlyings:
-        raise RiskbatchError("Nothing is loaded yet; begin with `riskbatch load FILE`.")
-    for name, number in underlyings.items():
-        if job.stop_requested.is_set():
-            break
-        desk = Desk(site, site.job(name), number)
+    """One underlying's failure is recorded; it does not stop the others."""
+    loaded = site.underlyings()
+    for name in names:
+        stop_if_requested()
+        troubles[name] = []
         try:
-            report = work(desk)
+            own = site.job(name)
+            if name not in loaded:
+                continue
+            report = work(Desk(site, own, loaded[name]))
         except Exception as error:
-            if not isinstance(error, RiskbatchError | OSError):
-                log.exception("%s of %s hit a fault in riskbatch.", command, name)
-            failures.append(f"{name}: {error}")
-            with suppress(DatabaseError), site.database.write() as connection:
-                date = error.date if isinstance(error, job.DayError) else None
-                journal.record_run(connection, number, date, command, "failed", str(error))
+            stop_if_requested()
+            failure = _record_failure(site, loaded.get(name), command, error)
+            troubles[name].append(failure._replace(underlying=name))
         else:
             yield report
-    if failures:
-        raise RiskbatchError("\n".join(failures))
+
+
+def _record_failure(site: Site, number: int | None, command: str, error: Exception) -> Concern:
+    date, message = error.date if isinstance(error, job.DayError) else None, _explain(error)
+    with suppress(DatabaseError), site.database.write() as connection:
+        journal.record_run(connection, number, date, command, "failed", message)
+    return alerts.failure(None, message, date)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, RiskbatchError | OSError):
+        return str(error)
+    log.error("riskbatch hit a fault of its own.", exc_info=error)
+    return str(error) if isinstance(error, job.DayError) else f"{type(error).__name__}: {error}"
+
+
+def _in_words(troubles: Troubles) -> list[str]:
+    return [f"{name}: {concern.message}" for name, found in troubles.items() for concern in found]

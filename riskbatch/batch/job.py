@@ -2,12 +2,16 @@
 
 import json
 import tomllib
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from riskbatch.batch.calendar import check_calendar
 from riskbatch.batch.presets import preset
+from riskbatch.batch.settings import AlertSettings, ScheduleSettings
 from riskbatch.errors import RiskbatchError
 from riskbatch.hedging.settings import HedgingSettings
 from riskbatch.ingest.settings import InputSettings
@@ -26,10 +30,14 @@ class Job(Section):
     model: ModelSettings = ModelSettings()
     hedging: HedgingSettings = HedgingSettings()
     risk: RiskSettings = RiskSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    alerts: AlertSettings = AlertSettings()
 
     @field_validator("underlying")
     @classmethod
     def _upper(cls, name: str) -> str:
+        if not name.strip():
+            raise ValueError("give a name such as SPX")
         return name.strip().upper()
 
     @model_validator(mode="after")
@@ -63,28 +71,84 @@ def default_job(underlying: str) -> Job:
     return Job.model_validate({"underlying": underlying, **preset(underlying)})
 
 
-def read_jobs(folder: Path) -> dict[str, Job]:
-    """Every job file in a folder, by underlying. That defaults to the file's name."""
-    jobs: dict[str, Job] = {}
-    for path in sorted(folder.glob("*.toml")):
-        job = read_job(path)
-        if job.underlying in jobs:
-            raise RiskbatchError(f"{path} is a second job file for {job.underlying}; keep one.")
-        jobs[job.underlying] = job
-    return jobs
+@dataclass(frozen=True)
+class JobFiles:
+    """A workspace's job files by underlying. One that cannot be used stops only its own."""
+
+    sound: dict[str, Job] = field(default_factory=dict)
+    broken: dict[str, str] = field(default_factory=dict)  # why
+    # For a broken file: the defaults, with what it does say of when to try and whom to tell.
+    stand_ins: dict[str, Job] = field(default_factory=dict)
+
+    @property
+    def all(self) -> dict[str, Job]:
+        return self.sound | self.stand_ins
+
+    def job_or_stand_in(self, underlying: str) -> Job:
+        return self.all.get(underlying) or default_job(underlying)
 
 
-def read_job(path: Path) -> Job:
+def read_jobs(folder: Path) -> JobFiles:
+    """A file's underlying defaults to its name."""
+    files = JobFiles()
+    for path in sorted(folder.glob("[!.]*.toml")):
+        keys: dict[str, Any] = {"underlying": path.stem}
+        try:
+            _read_toml(path, keys)
+            job = _validate(path, keys)
+            if job.underlying in files.all:
+                raise RiskbatchError(f"{path} is a second job file for {job.underlying}; keep one.")
+            files.sound[job.underlying] = job
+        except RiskbatchError as error:
+            name = str(keys["underlying"]).strip().upper() or path.name
+            files.broken[name] = str(error)
+            first = files.sound.pop(name, None)
+            files.stand_ins[name] = first or _stand_in(path, name, keys)
+    return files
+
+
+def _read_toml(path: Path, keys: dict[str, Any]) -> None:
+    """Add the file's keys. Of invalid TOML, those before the faulty line are added."""
     try:
-        keys = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise RiskbatchError(f"{path} is not valid TOML in UTF-8: {error}.") from None
-    underlying = str(keys.setdefault("underlying", path.stem))
+        text = path.read_text(encoding="utf-8-sig")
+        keys.update(tomllib.loads(text))
+    except OSError as error:
+        raise RiskbatchError(f"{path} cannot be read ({error.strerror}).") from None
+    except UnicodeDecodeError:
+        raise RiskbatchError(f"{path} is not in UTF-8; save it so.") from None
+    except tomllib.TOMLDecodeError as error:
+        lines = text.splitlines(keepends=True)
+        for end in reversed(range(len(lines))):
+            with suppress(tomllib.TOMLDecodeError):
+                keys.update(tomllib.loads("".join(lines[:end])))
+                break
+        raise RiskbatchError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _validate(path: Path, keys: dict[str, Any]) -> Job:
+    # Strict, so that "5" is no number and 1 no truth. As JSON, whose arrays then pass as tuples.
+    text = json.dumps(_overlay(preset(str(keys["underlying"])), keys), default=str)
     try:
-        return Job.model_validate(_overlay(preset(underlying), keys))
+        job = Job.model_validate_json(text, strict=True)
+        # A preset's calendar is known, and the library that knows the others is slow to import.
+        if job.market.calendar != default_job(job.underlying).market.calendar:
+            check_calendar(job.market.calendar)
     except ValidationError as error:
         problems = "; ".join(_describe(problem) for problem in error.errors())
         raise RiskbatchError(f"{path}: {problems}.") from None
+    except RiskbatchError as error:
+        raise RiskbatchError(f"{path}: {error}") from None
+    return job
+
+
+def _stand_in(path: Path, name: str, keys: dict[str, Any]) -> Job:
+    job, usable = default_job(name), {"underlying": name}
+    for table in ("market", "schedule", "alerts"):
+        for key, value in keys[table].items() if isinstance(keys.get(table), dict) else ():
+            with suppress(RiskbatchError):
+                more = _overlay(usable, {table: {key: value}})
+                job, usable = _validate(path, more), more
+    return job
 
 
 def _overlay(base: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
@@ -99,5 +163,5 @@ def _describe(problem: Any) -> str:
     name = ".".join(str(part) for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
         return f"{name} is not a job key (docs/jobs.md lists them)"
-    reason = problem["msg"].removeprefix("Value error, ")
+    reason = problem["msg"].removeprefix("Value error, ").replace("an object", "a table")
     return f"{name}: {reason}" if name else reason

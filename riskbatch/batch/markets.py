@@ -20,6 +20,7 @@ from riskbatch.market.day import Market, MarketInputs, fit_market, share_repeate
 from riskbatch.market.history import vol_moves
 from riskbatch.market.settings import MarketSettings
 from riskbatch.market.surface import Surface
+from riskbatch.stopping import stop_if_requested
 from riskbatch.store import journal, market_rows, packing
 from riskbatch.store.market_rows import LoadedDay
 from riskbatch.store.schema import markets
@@ -52,6 +53,7 @@ def fit_markets(desk: Desk, until: dt.date, workers: Workers) -> None:
     calendar = desk.calendar(start, days[-1].date)
     fits = workers.map(_fit, _tasks(desk, days, first, calendar))
     for day in track(days[first:], len(days) - first, f"Fitting {desk.name} markets"):
+        stop_if_requested()
         fit = next(fits)
         if day.status is None:
             _store(desk, day, fit, previous, calendar)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from riskbatch.batch.workers import Workers
 from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
 from riskbatch.market.history import History
+from riskbatch.stopping import stop_if_requested
 from riskbatch.store import book_rows, journal, market_rows
 from riskbatch.store.locks import writer_lock
 from riskbatch.store.market_rows import LoadedDay
@@ -31,8 +31,6 @@ from riskbatch.store.schema.results import Result
 
 log = logging.getLogger(__name__)
 
-# Set, as by a signal handler, to end a run once the day in hand is stored.
-stop_requested = threading.Event()
 _WORTH_SAYING = ("no_model", "no_contracts", "no_liquid_calls", "incomplete_book", "hedge_fallback")
 
 
@@ -155,12 +153,11 @@ def _run_days(
             history,
             has_books,
         )
-        for day, (model_id, _) in zip(days, plan, strict=False)
+        for day, (model_id, _) in zip(days, plan, strict=True)
     )
     evenings, findings = workers.map(analyse, tasks), []
-    for day, planned in track(zip(days, plan, strict=False), len(days), f"Running {desk.name}"):
-        if stop_requested.is_set():
-            break
+    for day, planned in track(zip(days, plan, strict=True), len(days), f"Running {desk.name}"):
+        stop_if_requested()
         try:
             findings = nights.finish(day, next(evenings), *planned)
         except (RiskbatchError, OSError):
@@ -177,8 +174,7 @@ def _plan_models(
     """Train what the schedule asks for. Per day: the model in force, or why there is none."""
     plan = []
     for day in days:
-        if stop_requested.is_set():
-            break
+        stop_if_requested()
         trouble = train_when_due(desk, shelf, history, day.date, is_first and day is days[0])
         findings = [Finding("training_failed", 0, trouble)] if trouble else []
         model = shelf.in_force(day.date)

@@ -1,29 +1,41 @@
 """Pure work on many days, in order: here, on local processes, or on a Dask cluster."""
 
 import multiprocessing
+import os
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import islice
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.stopping import stop_if_requested
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _TASKS_PER_MESSAGE = 8
+_SECONDS_FOR_A_WORKER = 60  # to join a cluster that has none
 
 
 @dataclass(frozen=True)
 class Workers:
     executor: Executor | None = None
     count: int = 1
+    client: Any = None  # Dask's
 
     def map(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         """Answers in the tasks' order. Only a few run ahead, so memory does not grow with them."""
@@ -40,7 +52,7 @@ class Workers:
                     running.append(self.executor.submit(_work_through, work, some))
                 if not running:
                     return
-                for answer in running.popleft().result():
+                for answer in self._await(running.popleft()):
                     if isinstance(answer, Exception):
                         raise answer
                     yield answer
@@ -52,6 +64,22 @@ class Workers:
         finally:
             for future in running:
                 future.cancel()
+
+    def _await(self, future: Future[list[Any]]) -> list[Any]:
+        """The work's own errors are among its answers, so any that is raised is the workers'."""
+        try:
+            while not future.done() and not wait([future], timeout=1).done:
+                stop_if_requested()
+                if self.client is not None:  # Dask would wait for ever for a worker to return
+                    self.client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+            return future.result()
+        except Exception as error:
+            if self.client is None or isinstance(error, RiskbatchError):
+                raise
+            raise RiskbatchError(
+                f"The Dask cluster lost its scheduler or its workers ({type(error).__name__}); "
+                "finished days are kept, so run again."
+            ) from None
 
 
 @contextmanager
@@ -65,17 +93,15 @@ def one_thread() -> Iterator[None]:
 
 @contextmanager
 def open_workers(count: int = 1, cluster: str | None = None) -> Iterator[Workers]:
-    if count < 1:
-        raise RiskbatchError("--workers must be at least 1.")
     with ExitStack() as stack:
         stack.enter_context(one_thread())
         if cluster:
             client = stack.enter_context(_connect(cluster))
             threads = max(sum(client.nthreads().values()), 1)
-            yield Workers(client.get_executor(pure=False), threads)
+            yield Workers(client.get_executor(pure=False), threads, client)
         elif count > 1:
             context = multiprocessing.get_context("spawn")
-            pool = ProcessPoolExecutor(count, context, initializer=_end_with_parent)
+            pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
             yield Workers(stack.enter_context(pool), count)
         else:
             yield Workers()
@@ -91,27 +117,39 @@ def _connect(address: str) -> Any:
     except (OSError, ValueError) as error:
         raise RiskbatchError(f"No Dask scheduler answers at {address} ({error}).") from None
     try:
-        client.wait_for_workers(1, timeout=60)
+        client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
     except TimeoutError:
         client.close()
         raise RiskbatchError(f"The Dask scheduler at {address} has no workers.") from None
+    ours = version("riskbatch")
+    for worker, theirs in client.run(version, "riskbatch", on_error="return").items():
+        if theirs != ours:
+            client.close()
+            raise RiskbatchError(f"The Dask worker {worker} lacks riskbatch {ours}; install it.")
     return client
 
 
 def _work_through(work: Callable[[Task], Answer], tasks: list[Task]) -> list[Any]:
     """A failure is returned in its place, so that the days before it are still stored."""
     answers: list[Any] = []
-    with one_thread():
-        try:
-            answers.extend(map(work, tasks))
-        except Exception as error:
-            answers.append(error)
+    _keep_to_one_thread()
+    try:
+        answers.extend(map(work, tasks))
+    except Exception as error:
+        answers.append(error)
     return answers
 
 
-def _end_with_parent() -> None:
-    """Without this, the workers of a killed run would wait for tasks for ever."""
-    import os
+def _keep_to_one_thread() -> None:
+    """For good: a Dask worker's threads would otherwise lift the limit under one another."""
+    import scipy.linalg  # noqa: F401  (as in `one_thread`)
+
+    threadpool_limits(1)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it, or a killed run's workers would live on."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         parent = multiprocessing.parent_process()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import URL
 
-from riskbatch.batch.job import Job, default_job, read_jobs
+from riskbatch.batch.job import Job, JobFiles, read_jobs
 from riskbatch.errors import RiskbatchError
 from riskbatch.store import journal, migrate
 from riskbatch.store.database import Database, parse_url
@@ -32,6 +32,7 @@ class Site:
 
     home: Path
     database: Database
+    skips_broken_jobs: bool = False
 
     @property
     def inbox(self) -> Path:
@@ -45,13 +46,31 @@ class Site:
     def reports(self) -> Path:
         return self.home / "reports.duckdb"
 
+    @property
+    def page(self) -> Path:
+        return self.home / "report.html"
+
     @cached_property
-    def jobs(self) -> dict[str, Job]:
-        """The job files, by underlying."""
+    def job_files(self) -> JobFiles:
         return read_jobs(self.home / "jobs")
 
+    @property
+    def jobs(self) -> dict[str, Job]:
+        """All the job files, by underlying: any of them may say how to read a file."""
+        if self.job_files.broken and not self.skips_broken_jobs:
+            raise RiskbatchError("\n".join(self.job_files.broken.values()))
+        return self.job_files.sound
+
     def job(self, underlying: str) -> Job:
-        return self.jobs.get(underlying) or default_job(underlying)
+        if underlying in self.job_files.broken:
+            raise RiskbatchError(self.job_files.broken[underlying])
+        return self.job_files.job_or_stand_in(underlying)
+
+    def job_names(self, only: str | None = None) -> list[str]:
+        """The underlyings that are loaded or have a job file, or just the one asked for."""
+        if only is not None and (name := only.strip().upper()) in self.job_files.all:
+            return [name]
+        return sorted({*self.underlyings(only), *(self.job_files.all if only is None else ())})
 
     def underlyings(self, only: str | None = None) -> dict[str, int]:
         """The loaded underlyings' ids by name, or just the one asked for."""
@@ -71,7 +90,9 @@ def open_site(home: Path, url: URL | None = None, *, check_schema: bool = True) 
     """Open a workspace that `init` has made."""
     database = Database(url or database_url(home))
     try:
-        if not home.is_dir() or (database.is_sqlite and not Path(str(database)).exists()):
+        # On PostgreSQL any folder would pass, and then fill with models that the real one lacks.
+        mark = Path(str(database)) if database.is_sqlite else home / "models_store"
+        if not home.is_dir() or not mark.exists():
             raise RiskbatchError(
                 f"{home} is not a workspace; make one with `riskbatch init`, or name one with -C."
             )
@@ -82,10 +103,14 @@ def open_site(home: Path, url: URL | None = None, *, check_schema: bool = True) 
         database.close()
 
 
-def create(home: Path, url: URL | None = None) -> None:
-    """Make the folders and the schema. An existing workspace is left as it is."""
+def make_folders(home: Path) -> None:
     for folder in ("jobs", "inbox", "models_store"):
         (home / folder).mkdir(parents=True, exist_ok=True)
+
+
+def create(home: Path, url: URL | None = None) -> None:
+    """Make the folders and the schema. An existing workspace is left as it is."""
+    make_folders(home)
     database = Database(url or database_url(home))
     try:
         with file_lock(home, "the schema"):

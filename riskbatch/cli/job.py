@@ -1,4 +1,4 @@
-"""The commands `init`, `train`, `run` and `sql`."""
+"""The commands `init`, `train`, `run`, `report` and `sql`."""
 
 import datetime as dt
 from pathlib import Path
@@ -52,11 +52,22 @@ def run(
 ) -> None:
     """Hedge and score the loaded days that are not yet done, and publish."""
     from riskbatch.batch import commands
-    from riskbatch.batch.workspace import open_site
 
-    with open_site(ctx.obj) as site:
+    with commands.open_watched(ctx.obj) as site:
         for report in commands.run(site, underlying, start, end, redo, workers, cluster):
             typer.echo(report)
+
+
+def report(
+    ctx: typer.Context,
+    output: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Default: the workspace's report.html.")
+    ] = None,
+) -> None:
+    """Write the morning report as one HTML page, and print where to."""
+    from riskbatch.api import Workspace
+
+    typer.echo(Workspace(ctx.obj).report(output))
 
 
 def sql(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from riskbatch.cli import demo, hedges, job, load, models
+from riskbatch.cli import db, demo, hedges, job, load, logs, models, operations
 from riskbatch.errors import RiskbatchError
 from riskbatch.home import find_home
 
@@ -27,7 +27,10 @@ COMMANDS = (
     load.load,
     job.train,
     job.run,
+    operations.schedule,
+    operations.status,
     hedges.hedges,
+    job.report,
     job.sql,
     models.models,
     models.simulate,
@@ -36,6 +39,7 @@ for command in COMMANDS:
     app.command()(command)
 positions.command("load")(load.load_positions)
 app.add_typer(positions, name="positions")
+app.add_typer(db.app, name="db")
 
 
 @app.callback()
@@ -45,11 +49,13 @@ def riskbatch(
         Path | None,
         typer.Option("-C", metavar="DIR", help="The workspace; else RISKBATCH_HOME, else here."),
     ] = None,
+    log_format: Annotated[
+        logs.LogFormat, typer.Option(envvar="RISKBATCH_LOG_FORMAT", help="How to write to stderr.")
+    ] = logs.LogFormat.text,
 ) -> None:
     """Nightly hedges and risk for books of European index options."""
     ctx.obj = find_home(home)
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("riskbatch").setLevel(logging.INFO)
+    logs.start(log_format)
 
 
 def main() -> None:
@@ -58,4 +64,5 @@ def main() -> None:
     try:
         app()
     except (RiskbatchError, OSError) as error:
-        sys.exit(f"Error: {error}")
+        logging.getLogger("riskbatch").error("Error: %s", error, extra={"event": "failed"})
+        sys.exit(1)

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.reports import derived, mirror
-from riskbatch.reports.query import OFFLINE, open_reports
+from riskbatch.reports.query import OFFLINE, open_reports, read_reports
 from riskbatch.reports.views import create_views, views
 from riskbatch.store.database import Database
 from riskbatch.store.locks import file_lock
@@ -35,11 +35,20 @@ def publish(database: Database, reports: Path, models: Path) -> bool:
             with suppress(FileNotFoundError):
                 shutil.copyfile(reports, draft)
             # Read from the copy, as an analyst who opened the file for writing holds its lock.
-            if (_read_stamp(draft) or [None])[0] != stamp[0]:
+            if not _can_be_updated(draft, stamp[0], snapshot):
                 _remove(draft)
-            _update(source, draft, snapshot, models, stamp)
+            is_copy = draft.exists()
+            try:
+                _update(source, draft, snapshot, models, stamp)
+            except duckdb.Error:
+                if not is_copy:
+                    raise
+                _remove(draft)  # damaged within, or altered by hand, so every later copy fails too
+                _update(source, draft, snapshot, models, stamp)
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
+            with suppress(FileNotFoundError):
+                shutil.copymode(reports, draft)
             # Changes that an analyst made to the old file must not be replayed on the new one.
             Path(f"{reports}.wal").unlink(missing_ok=True)
             draft.replace(reports)
@@ -52,6 +61,28 @@ def publish(database: Database, reports: Path, models: Path) -> bool:
         finally:
             _remove(draft)
     return True
+
+
+def is_current(database: Database, reports: Path) -> bool:
+    with database.read() as source:
+        stamp = (_layout(), _fingerprint(mirror.read_snapshot(source)))
+    with suppress(RiskbatchError, duckdb.Error), read_reports(reports) as published:
+        return published.execute("FROM base.stamp").fetchone() == stamp
+    return False
+
+
+def _can_be_updated(draft: Path, layout: str, snapshot: mirror.Snapshot) -> bool:
+    """Days and files are only ever added, so if one has gone, the database was restored."""
+    if (_read_stamp(draft) or [None])[0] != layout:
+        return False
+    with suppress(duckdb.Error), open_reports(draft) as old:
+        for table, key in (("days", "id, underlying_id, date"), ("files", "id, loaded_at")):
+            old.register("stored", snapshot[table])
+            gone = f"SELECT {key} FROM base.{table} EXCEPT SELECT {key} FROM stored"
+            if old.execute(gone).fetchone():
+                return False
+        return True
+    return False
 
 
 def _update(

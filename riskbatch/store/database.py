@@ -1,8 +1,10 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
@@ -17,6 +19,7 @@ _SQLITE_PRAGMAS = (
     "cache_size = -32000",
     "wal_autocheckpoint = 8000",
 )
+_NO_PRIVILEGE_OR_READ_ONLY = ("42501", "25006")  # PostgreSQL's codes
 
 
 class DatabaseError(RiskbatchError):
@@ -33,7 +36,8 @@ def parse_url(text: str) -> URL:
             "postgresql://user:password@host/name or sqlite:///path."
         ) from None
     if url.get_backend_name() in ("postgresql", "postgres"):
-        if "@" in (url.host or ""):
+        # Part of such a password would pass for the host, and be shown.
+        if url.password is not None and text.split(":", 2)[-1].count("@") > 1:
             raise RiskbatchError("Write the @ in the database password as %40.")
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
@@ -47,8 +51,10 @@ class Database:
     def __init__(self, url: URL) -> None:
         self.url = url
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.lock_holders: list[Connection] = []
         try:
-            self.engine = create_engine(url, hide_parameters=True)
+            # Each lock takes a connection, and one file can hold any number of underlyings.
+            self.engine = create_engine(url, hide_parameters=True, max_overflow=-1)
         except ImportError:
             raise RiskbatchError(
                 'PostgreSQL needs its driver; install it with pip install ".[postgres]".'
@@ -64,6 +70,9 @@ class Database:
 
     def write(self) -> AbstractContextManager[Connection]:
         """A transaction that commits whole or not at all."""
+        with self.plain_errors():
+            for holder in self.lock_holders:  # a lock is lost with its connection, in silence
+                holder.exec_driver_sql("SELECT 1")
         return self._transaction(sqlite_begin="BEGIN IMMEDIATE")
 
     def read(self) -> AbstractContextManager[Connection]:
@@ -71,6 +80,12 @@ class Database:
         if self.is_sqlite:
             return self._transaction()
         return self._transaction(isolation_level="REPEATABLE READ")
+
+    def flush(self) -> None:
+        """Put what is committed beyond the reach of a power cut, as PostgreSQL does at once."""
+        if self.is_sqlite:
+            with suppress(FileNotFoundError), Path(f"{self}-wal").open("rb+") as journal:
+                os.fsync(journal.fileno())
 
     def close(self) -> None:
         self.engine.dispose()
@@ -84,7 +99,10 @@ class Database:
         except (exc.DBAPIError, driver.Error) as error:
             cause = getattr(error, "orig", error)
             is_damaged = type(cause) is sqlite3.DatabaseError
-            if not is_damaged and not isinstance(cause, driver.OperationalError):
+            is_forbidden = getattr(cause, "sqlstate", None) in _NO_PRIVILEGE_OR_READ_ONLY
+            is_bad_url = str(cause).startswith("invalid connection option")
+            is_down = isinstance(cause, driver.OperationalError)
+            if not (is_down or is_damaged or is_forbidden or is_bad_url):
                 raise
             reason = str(cause).strip().partition("\n")[0]
             raise DatabaseError(

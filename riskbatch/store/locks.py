@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy import exc, func, select
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.stopping import stop_requested
 from riskbatch.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -53,10 +54,12 @@ def _advisory_lock(database: Database, name: str) -> Iterator[None]:
     with database.plain_errors(), database.engine.connect() as connection:
         connection.execution_options(isolation_level="AUTOCOMMIT")
         _wait_for(lambda: bool(connection.scalar(select(func.pg_try_advisory_lock(number)))), name)
+        database.lock_holders.append(connection)
         try:
             yield
         finally:
-            with suppress(exc.DBAPIError):  # a server that went away has freed it already
+            database.lock_holders.remove(connection)
+            with suppress(exc.SQLAlchemyError):  # a server that went away has freed it already
                 connection.execute(select(func.pg_advisory_unlock(number)))
 
 
@@ -74,7 +77,7 @@ def _wait_for(try_acquire: Callable[[], bool], name: str) -> None:
     log.info("Waiting up to %g s for another riskbatch process to finish with %s.", seconds, name)
     deadline = time.monotonic() + seconds
     while not try_acquire():
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= deadline or stop_requested.is_set():
             raise BusyError(
                 f"Another riskbatch process is still writing {name}; try again when it has ended."
             )

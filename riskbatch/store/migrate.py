@@ -1,29 +1,38 @@
 """The schema's version: checking it, and upgrading it."""
 
 from importlib import resources
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sqlalchemy import inspect, text
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.store.database import Database
+from riskbatch.store.schema import Base
 
 if TYPE_CHECKING:
     from alembic.config import Config
 
+MIGRATIONS = Path(str(resources.files("riskbatch.migrations")))
+
 
 def revisions() -> list[str]:
-    """Every revision, oldest first. Files are named NNNN_what.py, which spares each night Alembic."""
-    files = resources.files("riskbatch.migrations.versions").iterdir()
+    """Every revision, oldest first. Files are named NNNN_what.py, so no night imports Alembic."""
+    files = (MIGRATIONS / "versions").glob("*.py")
     return sorted(file.name[:4] for file in files if file.name[:4].isdigit())
 
 
-def current_revision(database: Database) -> str | None:
-    """The database's revision; None for an empty one. One from a later release is refused."""
+def stored_revision(database: Database) -> str | None:
+    """None for an empty database."""
     with database.read() as connection:
         if not inspect(connection).has_table("alembic_version"):
             return None
-        revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+        return connection.scalar(text("SELECT version_num FROM alembic_version"))
+
+
+def current_revision(database: Database) -> str | None:
+    """As `stored_revision`, refusing one from a later release."""
+    revision = stored_revision(database)
     if revision is not None and revision not in revisions():
         raise RiskbatchError(
             f"The database {database} has schema {revision}, newer than this riskbatch knows; "
@@ -32,11 +41,15 @@ def current_revision(database: Database) -> str | None:
     return revision
 
 
-def require_current(database: Database) -> None:
+def require_any(database: Database) -> str:
     revision = current_revision(database)
     if revision is None:
         raise RiskbatchError(f"The database {database} is empty; run `riskbatch init` first.")
-    if revision != revisions()[-1]:
+    return revision
+
+
+def require_current(database: Database) -> None:
+    if (revision := require_any(database)) != revisions()[-1]:
         raise RiskbatchError(
             f"The database {database} has the older schema {revision}; run `riskbatch db upgrade`."
         )
@@ -47,8 +60,7 @@ def alembic_config(database: Database) -> "Config":
 
     # The database is handed over as an object: Alembic's options would mangle a % in a URL.
     config = Config(attributes={"database": database})
-    location = str(resources.files("riskbatch.migrations"))
-    config.set_main_option("script_location", location.replace("%", "%%"))
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     return config
 
 
@@ -56,3 +68,19 @@ def upgrade(database: Database, revision: str = "head") -> None:
     from alembic import command
 
     command.upgrade(alembic_config(database), revision)
+
+
+def drift(database: Database) -> list[str]:
+    """What Alembic would have to do to make the database's schema the ORM's."""
+    from alembic.autogenerate import compare_metadata
+    from alembic.migration import MigrationContext
+
+    with database.read() as connection:
+        changes = compare_metadata(MigrationContext.configure(connection), Base.metadata)
+    found = []
+    for change in changes:
+        action, *things = change[0] if isinstance(change, list) else change
+        names = (getattr(thing, "name", thing) for thing in things)
+        subject = ".".join(name for name in names if isinstance(name, str))
+        found.append(f"it needs {action.replace('_', ' ')} {subject}")
+    return found
