@@ -564,9 +564,9 @@ def upgrade() -> None:
     op.create_table(
         "hedge_results",
         sa.Column("day_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("horizon_days", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("portfolio_id", sa.Integer(), nullable=False),
         sa.Column("strategy_id", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("horizon_days", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("unhedged_pnl", sa.Double(), nullable=False),
         sa.Column("hedged_pnl", sa.Double(), nullable=False),
         sa.Column("ewma_error_pct", sa.Double(), nullable=True),
@@ -583,7 +583,7 @@ def upgrade() -> None:
             ["strategy_id"], ["strategies.id"], name=op.f("fk_hedge_results_strategy_id")
         ),
         sa.PrimaryKeyConstraint(
-            "day_id", "portfolio_id", "strategy_id", "horizon_days", name=op.f("pk_hedge_results")
+            "day_id", "horizon_days", "portfolio_id", "strategy_id", name=op.f("pk_hedge_results")
         ),
         sqlite_with_rowid=False,
     )
@@ -700,9 +700,9 @@ def upgrade() -> None:
     op.create_table(
         "sweep_results",
         sa.Column("day_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("horizon_days", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("portfolio_id", sa.Integer(), nullable=False),
         sa.Column("strategy_id", sa.Integer(), autoincrement=False, nullable=False),
-        sa.Column("horizon_days", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("is_tenor", sa.Boolean(), autoincrement=False, nullable=False),
         sa.Column("target", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("unhedged_pnl", sa.Double(), nullable=False),
@@ -718,9 +718,9 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint(
             "day_id",
+            "horizon_days",
             "portfolio_id",
             "strategy_id",
-            "horizon_days",
             "is_tenor",
             "target",
             name=op.f("pk_sweep_results"),

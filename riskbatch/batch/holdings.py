@@ -1,7 +1,9 @@
 """The books of one underlying on a day, from their stored snapshots."""
 
 import datetime as dt
+from bisect import bisect_right
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -37,11 +39,12 @@ class BookReader:
     def __init__(self, desk: Desk, calendar: Calendar) -> None:
         self._desk, self._calendar = desk, calendar
         self._lines: dict[int, tuple[Ints, Records, Records, Floats]] = {}
+        with desk.site.database.read() as connection:
+            self.snapshots = book_rows.read_snapshots(connection)
 
     def holdings(self, date: dt.date, previous: dt.date, level: float) -> Holdings | None:
         """A book that went flat since the previous day is included, so its hedge is unwound."""
-        with self._desk.site.database.read() as connection:
-            today, before = (book_rows.snapshots_on(connection, d) for d in (date, previous))
+        today, before = self._in_force(date), self._in_force(previous)
         self._lines = {
             number: self._lines.get(number) or self._read(number)
             for number in {*today.values(), *before.values()}
@@ -62,6 +65,13 @@ class BookReader:
         sound = np.equal(problems, np.array(None))
         books = Books(list(held), book[sound], instruments[sound], units[sound])
         return Holdings(books, list(held.values()), book, line, problems)
+
+    def _in_force(self, date: dt.date) -> dict[str, int]:
+        return {
+            name: dated[count - 1][1]
+            for name, dated in self.snapshots.items()
+            if (count := bisect_right(dated, date, key=itemgetter(0)))
+        }
 
     def _read(self, snapshot_id: int) -> tuple[Ints, Records, Records, Floats]:
         desk = self._desk

@@ -40,6 +40,10 @@ class Nights:
         """Whether the next night is the first under the job's settings."""
         return self._changed_keys != []
 
+    @property
+    def has_books(self) -> bool:
+        return bool(self._books.snapshots)
+
     def finish(
         self, day: LoadedDay, evening: Evening, model_id: str | None, findings: list[Finding]
     ) -> list[Finding]:

@@ -83,12 +83,12 @@ def form_study(market: Market, lattice: Lattice, settings: HedgingSettings) -> S
             Role.HEDGE, [""] * len(options), np.arange(len(options)), options, np.ones(len(options))
         ),
         _Block(Role.PROBE, [""] * len(counts), probe, liquid, 1 / counts[probe]),
-        _spreads(selector, settings),
     ]
     if "naive" in settings.categories and len(liquid):
         blocks.append(_Block(Role.STUDY, ["naive"], 0 * liquid, liquid, np.ones(len(liquid))))
     if "vix" in settings.categories:
         blocks.extend(_vix(market))
+    blocks.append(_spreads(selector, settings))
 
     starts = np.cumsum([0] + [len(block.names) for block in blocks])
     rows = np.concatenate([b.rows + start for b, start in zip(blocks, starts, strict=False)])

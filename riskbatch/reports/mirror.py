@@ -14,6 +14,7 @@ from duckdb import DuckDBPyConnection
 from sqlalchemy import Column, Connection, Select, Table, Text, cast, select
 
 from riskbatch.store import bulk
+from riskbatch.store.result_rows import Written, just_written
 from riskbatch.store.schema import Base, inputs, log, markets, results
 
 _TYPES = {
@@ -24,7 +25,7 @@ _TYPES = {
     dt.date: "DATE",
     dt.datetime: "TIMESTAMP",
 }
-_KEYS_AT_ONCE = 20  # days in one read, which bounds memory
+_KEYS_AT_ONCE = 40  # days in one read, which bounds memory
 
 
 class Family(NamedTuple):
@@ -124,6 +125,7 @@ def update(source: Connection, target: DuckDBPyConnection, snapshot: Snapshot) -
         gone[name], stale[name] = (
             sorted(key for key, _ in keys) for keys in (old - new, new - old)
         )
+        at_hand = {key: rows for key, token in new - old if (rows := just_written.take(token))}
         for table in family.tables:
             if gone[name]:
                 target.execute(
@@ -132,7 +134,10 @@ def update(source: Connection, target: DuckDBPyConnection, snapshot: Snapshot) -
                 )
             for start in range(0, len(stale[name]), _KEYS_AT_ONCE):
                 keys = stale[name][start : start + _KEYS_AT_ONCE]
-                _copy(source, target, table, table.c[family.key].in_(keys))
+                known = at_hand.keys() & keys if table in _NIGHTLY else set()
+                _copy_written(target, table, [at_hand[key] for key in keys if key in known])
+                if unknown := [key for key in keys if key not in known]:
+                    _copy(source, target, table, table.c[family.key].in_(unknown))
     _update_contracts(source, target, stale)
     for name, rows in snapshot.items():
         target.execute(f"TRUNCATE base.{name}")
@@ -166,6 +171,15 @@ def _update_contracts(
 
 def _copy(source: Connection, target: DuckDBPyConnection, table: Table, which: Any) -> None:
     append(target, table.name, bulk.read(source, select(*_columns(table)).where(which)))
+
+
+def _copy_written(target: DuckDBPyConnection, table: Table, days: list[Written]) -> None:
+    parts = [columns for day in days for name, columns in day if name == table.name]
+    if parts := [part for part in parts if len(part["day_id"])]:
+        columns = {
+            c.name: np.concatenate([part[c.name] for part in parts]) for c in _columns(table)
+        }
+        append(target, table.name, columns)
 
 
 def _columns(table: Table) -> list[Column[Any]]:

@@ -12,17 +12,13 @@ from riskbatch.store.schema.inputs import Portfolio, Position, Snapshot
 _COUNTING = select(func.max(Snapshot.id)).group_by(Snapshot.portfolio_id, Snapshot.date)
 
 
-def snapshots_on(connection: Connection, date: dt.date) -> dict[str, int]:
-    """Each book's latest snapshot on or before a date, by the book's name."""
-    latest = (
-        select(Snapshot.id)
-        .where(Snapshot.portfolio_id == Portfolio.id, Snapshot.date <= date)
-        .order_by(Snapshot.date.desc(), Snapshot.id.desc())
-        .limit(1)
-        .scalar_subquery()
-    )
-    rows = connection.execute(select(Portfolio.name, latest).where(Portfolio.category == "book"))
-    return dict(sorted((name, snapshot) for name, snapshot in rows if snapshot is not None))
+def read_snapshots(connection: Connection) -> dict[str, list[tuple[dt.date, int]]]:
+    """By book, in the order of their names: the date and id of each snapshot that counts."""
+    query = select(Portfolio.name, Snapshot.date, Snapshot.id).join(Snapshot)
+    books: dict[str, list[tuple[dt.date, int]]] = {}
+    for name, date, number in sorted(connection.execute(query.where(Snapshot.id.in_(_COUNTING)))):
+        books.setdefault(name, []).append((date, number))
+    return books
 
 
 def read_lines(connection: Connection, snapshot_id: int, underlying_id: int) -> dict[str, Records]:
@@ -46,3 +42,16 @@ def barriers_first_held(
         .group_by(*terms)
     )
     return {tuple(row[:3]): row[3] for row in connection.execute(query)}
+
+
+def snapshots_on(connection: Connection, date: dt.date) -> dict[str, int]:
+    """Each book's latest snapshot on or before a date, by the book's name."""
+    latest = (
+        select(Snapshot.id)
+        .where(Snapshot.portfolio_id == Portfolio.id, Snapshot.date <= date)
+        .order_by(Snapshot.date.desc(), Snapshot.id.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    rows = connection.execute(select(Portfolio.name, latest).where(Portfolio.category == "book"))
+    return dict(sorted((name, snapshot) for name, snapshot in rows if snapshot is not None))

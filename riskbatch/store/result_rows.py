@@ -10,11 +10,17 @@ from riskbatch.arrays import Ints
 from riskbatch.hedging.settings import STRATEGY_NAMES
 from riskbatch.hedging.study import catalogue
 from riskbatch.store import bulk
+from riskbatch.store.recent import Recent
 from riskbatch.store.schema import Base, results
 from riskbatch.store.schema.base import new_token
 from riskbatch.store.schema.inputs import Day, Portfolio
 
 Rows = tuple[type[Base], dict[str, Any]]  # a table, and its columns but for day_id
+Written = list[tuple[str, dict[str, Any]]]  # tables' names, and the columns put into them
+
+# By the day's token. Publishing takes days from here rather than read them back, which costs as
+# much as writing them. It asks only for tokens that it finds stored, so a rollback does no harm.
+just_written: Recent[Written] = Recent()
 
 
 class Ids:
@@ -52,12 +58,15 @@ class Ids:
 
 def write_day(connection: Connection, result: dict[str, Any], rows: Iterable[Rows]) -> None:
     """Columns may be arrays of any shapes that broadcast together."""
-    connection.execute(insert(results.Result), result | {"token": new_token()})
+    token, written = new_token(), []
+    connection.execute(insert(results.Result), result | {"token": token})
     for table, columns in rows:
-        flat = (array.ravel() for array in np.broadcast_arrays(*columns.values()))
-        bulk.insert(
-            connection, table, {"day_id": result["day_id"], **dict(zip(columns, flat, strict=True))}
-        )
+        arrays = np.broadcast_arrays(result["day_id"], *columns.values())
+        flat = dict(zip(("day_id", *columns), map(np.ravel, arrays), strict=True))
+        bulk.insert(connection, table, flat)
+        written.append((table.__tablename__, flat))
+    n_bytes = sum(a.nbytes + 200 for _, flat in written for a in flat.values())
+    just_written.keep(token, written, n_bytes)
 
 
 def write_carry(connection: Connection, day_id: int, arrays: bytes) -> None:

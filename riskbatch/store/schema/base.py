@@ -42,7 +42,7 @@ def reference(target: str, *, primary: bool = False) -> MappedColumn[Any]:
 def owner(target: str) -> MappedColumn[Any]:
     """The leading key column of a row that is deleted with the row it belongs to."""
     return mapped_column(
-        ForeignKey(target, ondelete="CASCADE"), primary_key=True, autoincrement=False, sort_order=-2
+        ForeignKey(target, ondelete="CASCADE"), primary_key=True, autoincrement=False, sort_order=-3
     )
 
 

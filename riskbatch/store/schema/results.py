@@ -3,7 +3,7 @@
 import datetime as dt
 
 from sqlalchemy import ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
 
 from riskbatch.store.schema.base import CLUSTERED, Base, key, owner, reference
 
@@ -42,6 +42,11 @@ class _OfPortfolio(_OfDay):
     portfolio_id: Mapped[int] = mapped_column(
         ForeignKey("portfolios.id"), primary_key=True, sort_order=-1
     )
+
+
+def _horizon() -> MappedColumn[int]:
+    """Ahead of the portfolio in the key, which is the order in which the rows are written."""
+    return mapped_column(primary_key=True, autoincrement=False, sort_order=-2)
 
 
 class Carry(Base):
@@ -130,7 +135,7 @@ class HedgeResult(_OfPortfolio):
     __tablename__ = "hedge_results"
 
     strategy_id: Mapped[int] = reference("strategies.id", primary=True)
-    horizon_days: Mapped[int] = key()
+    horizon_days: Mapped[int] = _horizon()
     unhedged_pnl: Mapped[float]
     hedged_pnl: Mapped[float]
     ewma_error_pct: Mapped[float | None]  # empty while the unhedged P&L has always been zero
@@ -143,7 +148,7 @@ class SweepResult(_OfPortfolio):
     __tablename__ = "sweep_results"
 
     strategy_id: Mapped[int] = reference("strategies.id", primary=True)
-    horizon_days: Mapped[int] = key()
+    horizon_days: Mapped[int] = _horizon()
     is_tenor: Mapped[bool] = key()
     target: Mapped[int] = key()  # months, or delta in percent
     unhedged_pnl: Mapped[float]

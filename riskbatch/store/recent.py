@@ -1,0 +1,25 @@
+"""Values that this process has just made, kept within a budget to save making them again."""
+
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+_BUDGET_BYTES = 250e6
+
+
+class Recent(Generic[T]):
+    """Once full it takes no more: a backfill reads in the order that it wrote."""
+
+    def __init__(self) -> None:
+        self._values: dict[object, tuple[T, int]] = {}
+        self._bytes = 0
+
+    def keep(self, key: object, value: T, n_bytes: int) -> None:
+        if self._bytes + n_bytes <= _BUDGET_BYTES:
+            self._values[key] = value, n_bytes
+            self._bytes += n_bytes
+
+    def take(self, key: object) -> T | None:
+        value, n_bytes = self._values.pop(key, (None, 0))
+        self._bytes -= n_bytes
+        return value
