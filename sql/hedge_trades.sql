@@ -6,7 +6,7 @@
 -- hold_units: Index units held after the trade: positive is long.
 -- hold_contracts: The same in contracts.
 -- previous_units: Index units held before it.
--- recent_error_pct: The strategy's EWMA error on this portfolio at the shortest horizon; NULL until a hedge has closed.
+-- recent_error_pct: The strategy's EWMA error on this portfolio at the shortest horizon; NULL on a day when no hedge closed.
 -- is_recommended: One of the two adaptive strategies.
 -- is_complete: Every line of the book could be marked.
 WITH held AS (
@@ -58,5 +58,5 @@ SELECT
     coalesce(b.is_complete, true) AS is_complete
 FROM trades t
 JOIN hedged_days d USING (underlying, date)
-ASOF LEFT JOIN errors e USING (underlying, portfolio, strategy, date)
+LEFT JOIN errors e USING (underlying, portfolio, strategy, date)
 LEFT JOIN book_summary b ON (b.underlying, b.date, b.book) = (t.underlying, t.date, t.portfolio)
