@@ -60,7 +60,7 @@ def _chain(
     date: np.datetime64, spot: float, state: Floats, longest: int, random: np.random.Generator
 ) -> dict[str, Any]:
     expiries = _listed_expiries(date, longest)
-    expiry, strike = (a.ravel() for a in np.meshgrid(expiries, np.arange(1000.0, 9000, 50)))
+    expiry, strike = (a.ravel() for a in np.meshgrid(expiries, np.arange(50.0, 3 * spot, 50)))
     tau = (expiry - date).astype(int) / DAYS_PER_YEAR
     forward = spot * np.exp((RATE - DIVIDEND_YIELD) * tau)
     m = np.log(strike / forward)
