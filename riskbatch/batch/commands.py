@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from sqlalchemy import select
+
 from riskbatch.batch import alerts, health
 from riskbatch.batch import run as job
 from riskbatch.batch.alerts import Concern
@@ -21,6 +23,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.stopping import stop_if_requested
 from riskbatch.store import journal
 from riskbatch.store.database import DatabaseError
+from riskbatch.store.schema.log import Run
 
 log = logging.getLogger(__name__)
 
@@ -150,6 +153,9 @@ def conclude(site: Site, troubles: Troubles, now: dt.datetime) -> list[str]:
     for command, step in (("publish", publish), ("report", write_page)):
         try:
             step(site)
+            if _record_recovery(site, command):  # or the reports would show the failure as open
+                publish(site)
+                step(site)
         except Exception as error:
             outages.append(_record_failure(site, None, command, error))
             break
@@ -200,6 +206,17 @@ def _record_failure(site: Site, number: int | None, command: str, error: Excepti
     with suppress(DatabaseError), site.database.write() as connection:
         journal.record_run(connection, number, date, command, "failed", message)
     return alerts.failure(None, message, date)
+
+
+def _record_recovery(site: Site, command: str) -> bool:
+    """Publishing is logged only when it fails, and when it next succeeds."""
+    latest = select(Run.status).filter_by(command=command).order_by(Run.id.desc()).limit(1)
+    with site.database.read() as connection:
+        if connection.scalar(latest) != "failed":
+            return False
+    with site.database.write() as connection:
+        journal.record_run(connection, None, None, command, "ok", "The failure is made good.")
+    return True
 
 
 def _explain(error: Exception) -> str:

@@ -68,6 +68,8 @@ def review(site: Site, job: Job, fresh: Freshness, now: dt.datetime) -> list[Con
     name, found = job.underlying, []
     if fresh.is_live and fresh.lacks(due := Timetable(job).due_date(now)):
         message = f"The quotes of {due} are overdue; put them in {site.inbox}, or load them."
+        if (day := fresh.last_loaded) and (day.date, day.status) == (due, "stale"):
+            message = f"The file of {due} gave no new day: {day.message}"
         found.append(Concern("missing_data", name, due, message, str(due)))
     if day := fresh.last_done:
         with site.database.read() as connection:

@@ -34,6 +34,7 @@ class Intake:
     refused: list[Concern] = field(default_factory=list)
     growing: list[Path] = field(default_factory=list)  # written to a moment ago
     stalled: dict[Path, dt.datetime] = field(default_factory=dict)  # cut short, and since when
+    stuck: dict[Path, Concern] = field(default_factory=dict)  # could not be moved
 
 
 def take(site: Site, job: Job, intake: Intake, now: dt.datetime) -> None:
@@ -45,7 +46,7 @@ def take(site: Site, job: Job, intake: Intake, now: dt.datetime) -> None:
         for path, changed in _arrivals(site.inbox):
             stop_if_requested()
             owner = _owner(site, path)
-            if owner not in (None, job.underlying):
+            if owner not in (None, job.underlying) or path in intake.stuck:
                 continue
             is_patient = now < _end_of_patience(job, changed, now)
             if abs(now - changed).total_seconds() < job.schedule.settle_seconds:
@@ -56,7 +57,12 @@ def take(site: Site, job: Job, intake: Intake, now: dt.datetime) -> None:
                 log.info("%s is incomplete; waiting for the rest of it.", path)
                 intake.stalled[path] = changed
             elif not site.job_files.broken or _is_clear_of_broken_jobs(site, path, owner):
-                _load(site, path, owner, intake)
+                try:
+                    _load(site, path, owner, intake)
+                except OSError as error:
+                    message = f"{path} cannot be filed ({error}); move it out of the inbox."
+                    key = f"{path} {changed}"
+                    intake.stuck[path] = Concern("failure", owner, None, message, key)
 
 
 def refused_files(site: Site) -> Iterator[tuple[Path, str]]:

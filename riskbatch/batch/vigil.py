@@ -87,6 +87,10 @@ class Vigil:
 
     def _attend(self, site: Site, now: dt.datetime) -> None:
         intake, name = self._intake, self.job.underlying
+        is_retry = self._retry_at is not None and now >= self._retry_at
+        if is_retry:
+            intake.stuck.clear()
+        n_stuck = len(intake.stuck)
         try:
             inbox.take(site, self.job, intake, now)
         finally:
@@ -96,9 +100,9 @@ class Vigil:
         if intake.growing and now < self._hold_until:
             return
         is_late = now >= self.deadline
-        is_retry = self._retry_at is not None and now >= self._retry_at
         is_due = not self._has_run or is_retry or is_late > self._was_late
-        if is_due or refused or intake.underlyings or self._was_helped(site):
+        has_news = refused or intake.underlyings or len(intake.stuck) > n_stuck
+        if is_due or has_news or self._was_helped(site):
             self._run(site, now, is_late)
             if self._lacks_quotes and not is_late:
                 until = self.deadline.astimezone(Timetable(self.job).zone)
@@ -117,7 +121,10 @@ class Vigil:
         self._lacks_quotes = freshness(site, self.job).lacks(self.date)
         if self.job.underlying in troubles and (is_late or not self._lacks_quotes):
             self._record(site, has_failed=bool(troubles[self.job.underlying]))
-        self._note(commands.conclude(site, troubles, now), now)
+        failures, stuck = commands.conclude(site, troubles, now), list(self._intake.stuck.values())
+        if stuck:
+            alerts.update(site.home, site.job_files.all, {f"inbox {self.job.underlying}": stuck})
+        self._note(failures + [concern.message for concern in stuck], now)
         self._intake.underlyings.clear()
         self._has_run, self._was_late = True, is_late
 
@@ -128,7 +135,7 @@ class Vigil:
 
     def _record(self, site: Site, has_failed: bool) -> None:
         """One row for each outcome of a business date, however often the schedule fires."""
-        status, message = "ok", "The night is complete."
+        status, message = "ok", "Every loaded day is done."
         if has_failed:
             status, message = "failed", "The run failed; its own row says why."
         elif self._lacks_quotes:

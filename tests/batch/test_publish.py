@@ -57,7 +57,8 @@ def test_a_failed_publish_is_loud_and_the_next_run_makes_it_good(tmp_path, monke
 
     assert workspace.run()[0].done == []
     assert value(workspace, LAST_HEDGED) == day(3)
-    assert value(workspace, "SELECT command FROM runs WHERE status = 'failed'") == "publish"
+    attempts = "SELECT list(status ORDER BY run_id) FROM runs WHERE command = 'publish'"
+    assert value(workspace, attempts) == ["failed", "ok"]
     assert stat.S_IMODE((workspace.home / "reports.duckdb").stat().st_mode) == 0o640
 
 

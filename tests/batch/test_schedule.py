@@ -175,6 +175,26 @@ def test_a_refused_file_is_set_aside_with_its_reason(tmp_path, announced):
     assert workspace.status().is_healthy
 
 
+def test_a_file_that_cannot_be_moved_holds_up_no_other(tmp_path, announced):
+    workspace, inbox = scheduled(tmp_path)
+    (inbox / "refused").write_text("")  # in the way of the folder, and itself refused as empty
+    save_days(inbox / "quotes.csv", 3)
+    night = vigil(workspace, evening(3))
+    for minutes in (180, 181):
+        night.step(evening(3) + minutes * MINUTE)
+    assert value(workspace, DONE) == days(3)
+    assert "cannot be filed" in night.shortfalls[0] and announced() == ["failure"]
+
+
+def test_a_file_that_repeats_the_day_before_counts_as_missing(tmp_path, caplog):
+    workspace, inbox = scheduled(tmp_path, "expect_quotes = true\ndeadline_minutes = 0")
+    path = save_days(inbox / "quotes.csv", 2)
+    path.write_text(path.read_text().replace(str(day(2)), str(day(3))))
+    night = vigil(workspace, evening(3))
+    night.step(evening(3))
+    assert night.shortfalls and f"The file of {day(3)} gave no new day" in caplog.text
+
+
 def test_a_pattern_names_the_underlying_and_keeps_the_file_for_its_job(tmp_path):
     workspace, inbox = scheduled(tmp_path)
     add_to_job(workspace, '[schedule]\nsettle_seconds = 0\nfiles = ["alpha/*"]', "alpha")
