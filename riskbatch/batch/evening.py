@@ -32,7 +32,7 @@ from riskbatch.risk.scenarios import Scenarios, filtered_scenarios, model_scenar
 
 
 class Task(NamedTuple):
-    inputs: MarketInputs
+    market: Market | MarketInputs
     job: Job
     model: MarketModel | None
     history: History  # may run past the day
@@ -74,9 +74,10 @@ class Evening:
 
 
 def analyse(task: Task) -> Evening:
-    job, history = task.job, task.history.until(task.inputs.day)
-    models = _decode_and_calibrate(fit_market(task.inputs, job.market), task.model, job)
-    if task.inputs.quotes is None:
+    job, history = task.job, task.history.until(task.market.day)
+    market = task.market if isinstance(task.market, Market) else fit_market(task.market, job.market)
+    models = _decode_and_calibrate(market, task.model, job)
+    if market.parity is None:
         return Evening(models)
     if (recent := recent_covariance(history)) is not None:
         models.covariances["surface"] = recent
@@ -166,7 +167,7 @@ def _fit_findings(repairs: Floats, heston: HestonFit, lattice: Lattice) -> list[
 
 def _scenarios(task: Task, factors: Floats, history: History) -> dict[tuple[str, int], Scenarios]:
     risk, found = task.job.risk, {}
-    plan = (task.job.hedging.horizons, risk.scenarios, task.inputs.day)
+    plan = (task.job.hedging.horizons, risk.scenarios, task.market.day)
     if "market_model" in risk.methods and task.model is not None:
         found["market_model"] = model_scenarios(task.model, factors, *plan)
     if "filtered_historical" in risk.methods:

@@ -12,10 +12,11 @@ from riskbatch.batch.calendar import Calendar
 from riskbatch.batch.job import Job
 from riskbatch.batch.workspace import Site
 from riskbatch.market.contracts import SERIES, Records, root_code
-from riskbatch.market.day import MarketInputs
+from riskbatch.market.day import Market, MarketInputs
 from riskbatch.market.quotes import Quotes
 from riskbatch.store import market_rows
 from riskbatch.store.market_rows import LoadedDay
+from riskbatch.store.recent import Recent
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Desk:
     def root_names(self) -> dict[int, str]:
         """The roots met so far, by their code."""
         return {0: ""}
+
+    @cached_property
+    def just_fitted(self) -> Recent[Market]:
+        """By day id, so that a run need not read and fit a new day twice."""
+        return Recent()
 
     def series(self, rows: dict[str, Records], calendar: Calendar, dtype: Any = SERIES) -> Records:
         """From columns `root`, `expiry` and `strike`."""

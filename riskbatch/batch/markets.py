@@ -16,8 +16,9 @@ from riskbatch.batch.workers import Workers
 from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
 from riskbatch.market.curve import Curve, forward_return
-from riskbatch.market.day import Market, MarketInputs, fit_market, share_repeated
+from riskbatch.market.day import Market, MarketInputs, fit_market
 from riskbatch.market.history import vol_moves
+from riskbatch.market.repeats import is_repeat
 from riskbatch.market.settings import MarketSettings
 from riskbatch.market.surface import Surface
 from riskbatch.stopping import stop_if_requested
@@ -27,9 +28,7 @@ from riskbatch.store.schema import markets
 from riskbatch.store.schema.base import new_token
 from riskbatch.store.schema.inputs import Day
 
-# The share of unchanged prices that marks a file as a repeat of the day before.
-_REPEAT_ON_HOLIDAY, _REPEAT_ON_SESSION = 0.5, 0.98
-_ATM_TENOR = 0.25
+_BYTES_PER_MARKET, _BYTES_PER_QUOTE = 8000, 50
 
 
 class _NoMarket(NamedTuple):
@@ -59,6 +58,7 @@ def fit_markets(desk: Desk, until: dt.date, workers: Workers) -> None:
             _store(desk, day, fit, previous, calendar)
         if isinstance(fit, Market):
             previous = _Close(fit.curve, fit.surface)
+            desk.just_fitted.keep(day.id, fit, _BYTES_PER_MARKET + _BYTES_PER_QUOTE * day.n_quotes)
 
 
 def _tasks(
@@ -67,12 +67,11 @@ def _tasks(
     before = desk.market_inputs(days[first - 1], calendar) if first else None
     for day in days[first:]:
         inputs = desk.market_inputs(day, calendar)
-        limit = _REPEAT_ON_SESSION if calendar.is_session(inputs.day) else _REPEAT_ON_HOLIDAY
-        if before is not None and (share := share_repeated(before, inputs)) >= limit:
+        if before is not None and is_repeat(before, inputs, calendar.is_session(inputs.day)):
             yield _NoMarket(
                 "stale",
-                f"{share:.0%} of the prices repeat those of {to_date(before.day)}, as a holiday's "
-                "file does, so this is not taken as a trading day.",
+                f"The quotes repeat those of {to_date(before.day)}, as a holiday's file does, so "
+                "this is not taken as a trading day.",
             )
         else:
             yield inputs, desk.job.market
@@ -124,7 +123,7 @@ def _figures(market: Market, previous: _Close | None, days_elapsed: int) -> dict
         "status": "ok",
         "message": "",
         "level": known(market.curve.level),
-        "atm_vol": float(market.surface.vol(_ATM_TENOR, 0.0)),
+        "atm_vol": market.surface.atm_vol,
         "fit_error_vol": market.fit_error_vol,
         "surface": market.surface.to_bytes(),
         "curve": packing.pack(market.curve),

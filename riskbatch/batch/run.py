@@ -22,7 +22,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
 from riskbatch.market.history import History
 from riskbatch.stopping import stop_if_requested
-from riskbatch.store import book_rows, journal, market_rows
+from riskbatch.store import journal, market_rows
 from riskbatch.store.locks import writer_lock
 from riskbatch.store.market_rows import LoadedDay
 from riskbatch.store.schema.inputs import Day, Underlying
@@ -141,17 +141,16 @@ def _run_days(
 ) -> None:
     with desk.site.database.read() as connection:
         history = market_rows.read_history(connection, desk.id, days[-1].date)
-        has_books = bool(book_rows.snapshots_on(connection, days[-1].date))
     calendar = desk.calendar(days[0].date, days[-1].date)
     nights = Nights(desk, shelf, history, calendar)
     plan = _plan_models(desk, shelf, history, days, nights.is_first)
     tasks = (
         Task(
-            desk.market_inputs(day, calendar),
+            desk.just_fitted.take(day.id) or desk.market_inputs(day, calendar),
             desk.job,
             shelf.open(model_id) if model_id else None,
             history,
-            has_books,
+            nights.has_books,
         )
         for day, (model_id, _) in zip(days, plan, strict=True)
     )

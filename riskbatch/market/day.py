@@ -8,7 +8,7 @@ import numpy as np
 from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats
 from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
-from riskbatch.market.contracts import SERIES, Records, find, series_keys, years_to_expiry
+from riskbatch.market.contracts import SERIES, Records, years_to_expiry
 from riskbatch.market.curve import Curve, flat_curve
 from riskbatch.market.forwards import ParityFit, ZeroCurve, fit_forwards
 from riskbatch.market.quotes import Pairs, Quotes, left_out, screen
@@ -163,20 +163,3 @@ def _from_points(points: SurfacePoints, day: int, spot: float | None) -> Market:
     error = float(np.median(np.abs(points.vol - surface.vol(tau, m))))
     nothing = Chain(np.empty(0, SERIES), *np.empty((6, 0)))
     return Market(flat_curve(day, spot or np.nan), surface, nothing, None, error, [])
-
-
-def share_repeated(earlier: MarketInputs, later: MarketInputs) -> float:
-    """Of the prices or vols given on both days, the share that are exactly the same."""
-    if earlier.points is not None and later.points is not None:
-        return float(np.array_equal(earlier.points.vol, later.points.vol))
-    if earlier.quotes is None or later.quotes is None:
-        return 0.0
-    old, new = earlier.quotes, later.quotes
-    at = find(*(series_keys(q.series) + q.is_call.astype(np.uint64) for q in (old, new)))
-    before, after = (np.where(q.price > 0, q.price, q.bid + q.ask) for q in (old, new))
-    # Far wings rest at one tick for weeks, so only the dearer half can tell.
-    is_common = (at >= 0) & (after > 0)
-    if not is_common.any():
-        return 0.0
-    is_telling = is_common & (after >= np.median(after[is_common]))
-    return float((before[at] == after)[is_telling].mean())

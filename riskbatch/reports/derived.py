@@ -1,5 +1,6 @@
 """Report tables that no view can make, or not quickly: models' arrays, sums and statistics."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,13 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from riskbatch.arrays import DAYS_PER_YEAR
+from riskbatch.errors import RiskbatchError
 from riskbatch.reports.mirror import append
 from riskbatch.risk.bootstrap import error_ratio_interval
 from riskbatch.risk.measures import backtest, non_overlapping
 from riskbatch.store.model_files import read_model
+
+log = logging.getLogger(__name__)
 
 _TABLES = {
     # Summaries read these sums, and so never every hedge.
@@ -56,7 +60,11 @@ def _add_models(target: DuckDBPyConnection, store: Path) -> None:
            WHERE status != 'superseded' AND id NOT IN (SELECT model_id FROM base.model_losses)"""
     )
     for model_id, checksum in new.fetchall():
-        model = read_model(store, model_id, checksum)
+        try:
+            model = read_model(store, model_id, checksum)
+        except RiskbatchError as error:  # the hedges must be published all the same
+            log.warning("%s", error)
+            continue
         basis, polytope, d = model.basis, model.sde.polytope, model.n_primary
         tables: dict[str, tuple[Any, ...]] = {
             "model_basis": (

@@ -42,16 +42,3 @@ def barriers_first_held(
         .group_by(*terms)
     )
     return {tuple(row[:3]): row[3] for row in connection.execute(query)}
-
-
-def snapshots_on(connection: Connection, date: dt.date) -> dict[str, int]:
-    """Each book's latest snapshot on or before a date, by the book's name."""
-    latest = (
-        select(Snapshot.id)
-        .where(Snapshot.portfolio_id == Portfolio.id, Snapshot.date <= date)
-        .order_by(Snapshot.date.desc(), Snapshot.id.desc())
-        .limit(1)
-        .scalar_subquery()
-    )
-    rows = connection.execute(select(Portfolio.name, latest).where(Portfolio.category == "book"))
-    return dict(sorted((name, snapshot) for name, snapshot in rows if snapshot is not None))

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shutil
 from collections import defaultdict
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 import pytest
 from pyarrow import parquet
 
-from riskbatch import RiskbatchError
+from riskbatch import RiskbatchError, Workspace
 from riskbatch.hedging.settings import STRATEGY_NAMES
 from tests import workspaces as ws
 from tests.commands import riskbatch
@@ -72,6 +73,13 @@ def test_changing_later_data_changes_no_earlier_result(backfill, tmp_path):
             ), view
             checked += 1
     assert checked == 15
+
+
+def test_reports_rebuilt_from_the_database_equal_those_published_by_the_run(backfill, tmp_path):
+    rebuilt = Workspace(shutil.copytree(backfill.home, tmp_path / "copy"))
+    (rebuilt.home / "reports.duckdb").unlink()
+    rebuilt.run()
+    ws.assert_same(ws.reports(rebuilt), ws.reports(backfill))
 
 
 def test_a_second_run_changes_nothing(backfill):

@@ -12,6 +12,8 @@ from tests.chains import black_scholes
 from tests.commands import riskbatch
 from tests.workspaces import rows, value
 
+pytestmark = pytest.mark.usefixtures("no_page")
+
 RATE, DIVIDEND = 0.05, 0.03
 NEAR, MIDDLE, FAR = dt.date(2024, 4, 19), dt.date(2024, 6, 21), dt.date(2024, 9, 20)
 FRIDAY, MONDAY = dt.date(2024, 3, 1), dt.date(2024, 3, 4)
@@ -144,6 +146,14 @@ def test_a_holidays_repeat_is_no_trading_day_and_an_unknown_session_is_one(tmp_p
     assert (periods(workspace, 1), periods(workspace, 5)) == ([(28, 1)], [(1, 6)])
     assert [f["day"] for f in findings(workspace, "repeated_day")] == [29]
     assert [f["day"] for f in findings(workspace, "unexpected_session")] == [6]
+
+
+def test_a_holiday_file_with_the_old_spot_and_drifting_quotes_is_a_repeat_too(tmp_path):
+    days = [chain(dt.date(2024, 3, day), name="SPX") for day in (27, 28, 29)]
+    workspace = workspace_of(tmp_path, *days, job=None)
+    workspace.run()
+    assert periods(workspace, 1) == [(27, 28)]  # a session on which the index stood still counts
+    assert [f["day"] for f in findings(workspace, "repeated_day")] == [29]
 
 
 def test_a_day_without_a_usable_quote_fails_loudly_and_the_rest_are_done(tmp_path):
