@@ -102,7 +102,8 @@ def open_workers(count: int = 1, cluster: str | None = None) -> Iterator[Workers
         elif count > 1:
             context = multiprocessing.get_context("spawn")
             pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
-            yield Workers(stack.enter_context(pool), count)
+            stack.callback(pool.shutdown, wait=False)  # they wind down while we publish
+            yield Workers(pool, count)
         else:
             yield Workers()
 

@@ -1,5 +1,6 @@
 """The `riskbatch` command. Commands import their heavy libraries themselves, so help is quick."""
 
+import gc
 import logging
 import os
 import sys
@@ -61,6 +62,8 @@ def riskbatch(
 def main() -> None:
     # One BLAS thread from the start spares every process a pool that it would never use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The default has the collector walk the libraries' million objects again and again.
+    gc.set_threshold(50_000)
     try:
         app()
     except (RiskbatchError, OSError) as error:

@@ -71,8 +71,12 @@ def solve(
     ratios = np.zeros(instruments.shape)
     size = min(instruments.shape[1], 1 + strategy.max_options, exposures.shape[1])
     targets = exposures[portfolios]
-    delta_only = _hedge_maps(strategy, exposures[instruments[:1, :1]], covariance)
-    ratios[:, 0] = targets @ delta_only[0, 0] if len(portfolios) else 0
+    # With the underlying alone, B is one row whatever the rule: the identity's or Σ's first.
+    if strategy.rule == "sensitivity":
+        ratios[:, 0] = targets[:, 0] / exposures[0, 0]
+    else:
+        assert covariance is not None
+        ratios[:, 0] = targets @ covariance[0] / (covariance[0, 0] * exposures[0, 0])
     if size == 1 or not len(portfolios):
         return Solution(ratios, np.zeros(len(portfolios), dtype=bool))
 
@@ -108,8 +112,6 @@ def _hedge_maps(strategy: Strategy, instruments: Floats, covariance: Floats | No
         is_direct = strategy.rule == "direct"
         b = instruments @ covariance if is_direct else np.tile(covariance[:size], (n, 1, 1))
     system = b @ instruments.transpose(0, 2, 1)
-    if size == 1:
-        return b / system
     diagonal = np.abs(np.prod(np.diagonal(system, axis1=1, axis2=2), axis=1))
     is_singular = ~(np.abs(np.linalg.det(system)) > 1e-12 * diagonal)
     system[is_singular] = np.eye(size)

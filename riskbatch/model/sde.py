@@ -72,9 +72,9 @@ class NeuralSde:
             np.tanh(interior / 2),
             self.level(factors),
             _shrink(polytope, distances),
-            np.pad(polytope.normals, ((0, 0), (1, 0))),
+            _after_zero(polytope.normals),
             distances,
-            np.pad(inwards, ((0, 0), (1, 0))),
+            _after_zero(inwards),
             (approach > polytope.margin) / np.maximum(approach, polytope.margin),
         )
 
@@ -96,6 +96,11 @@ class NeuralSde:
         """The dW that turn each day's law into its (ln S, ξ) step."""
         drift, sigma = self.step_law(self.observed(factors))
         return np.linalg.solve(sigma, (steps - drift)[:, :, None])[:, :, 0]
+
+
+def _after_zero(rows: Floats) -> Floats:
+    """From vectors of ξ to vectors of (ln S, ξ)."""
+    return np.hstack((np.zeros((len(rows), 1)), rows))
 
 
 def _shrink(polytope: Polytope, distances: Floats) -> Floats:

@@ -17,9 +17,9 @@ def step(
     drift, sigma = model.sde.step_law(state)
     # Taming depends on units. In those of implied vol it spares all but runaway steps.
     units = np.concatenate(([1.0], np.sqrt((model.basis.loadings[:d] ** 2).mean(axis=1))))
-    drift /= 1 + np.linalg.norm(drift * units, axis=1, keepdims=True)
-    sigma /= 1 + np.linalg.norm(sigma * units[:, None], axis=(1, 2), keepdims=True)
-    move = drift + np.einsum("nij,nj->ni", sigma, residuals[:, : 1 + d])
+    drift /= 1 + np.sqrt(drift**2 @ units**2)[:, None]
+    size = np.sqrt(sigma.reshape(len(sigma), -1) ** 2 @ np.repeat(units**2, 1 + d))
+    move = drift + np.einsum("nij,nj->ni", sigma, residuals[:, : 1 + d]) / (1 + size[:, None])
     secondary = (model.persistence - 1) * factors[:, d:] + state.level * residuals[:, 1 + d :]
     return move[:, 0], np.hstack((move[:, 1:], secondary))
 

@@ -52,7 +52,8 @@ class TrackRecord:
 
     def forecast(self, series: list[Series], pnl: Floats) -> Forecasts:
         """From (series, scenarios) P&L."""
-        median = np.median(pnl, axis=1)
+        pnl = np.sort(pnl, axis=1)
+        median = pnl[:, pnl.shape[1] // 2]
         spread = np.abs(pnl - median[:, None]).mean(axis=1)
         levels, tails = np.array([s.level for s in series]), np.empty((2, len(series)))
         for level in np.unique(levels):
