@@ -1,5 +1,6 @@
 """The part of a night that depends on no earlier result, so that any worker can do it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -82,6 +83,7 @@ def analyse(task: Task) -> Evening:
     if (recent := recent_covariance(history)) is not None:
         models.covariances["surface"] = recent
     study = form_study(models.market, models.lattice, job.hedging)
+    models.findings.extend(_hedge_tenor_findings(study, models, job))
     scenarios = _scenarios(task, models.factors, history)
     at_risk = np.concatenate(([0], study.hedge_rows, study.portfolios.named("naive")))
     assessment = assess(
@@ -163,6 +165,17 @@ def _fit_findings(repairs: Floats, heston: HestonFit, lattice: Lattice) -> list[
         detail = "Heston is fitted to one tenor, which does not tell its term structure."
         findings.append(Finding("single_tenor", 1, detail))
     return findings
+
+
+def _hedge_tenor_findings(study: Study, models: Models, job: Job) -> Iterator[Finding]:
+    for option, row in zip(job.hedging.options, study.hedge_series, strict=True):
+        wanted = min(option.tenor_months, 12 * models.lattice.tenors[-1])
+        if row >= 0 and not 0.45 < (months := 12 * models.market.chain.tau[row]) / wanted < 2:
+            detail = (
+                f"The hedge option has {months:.1f} months to run, as no call near the money is "
+                f"usable closer to {wanted:.0f} months."
+            )
+            yield Finding("far_hedge_tenor", 1, detail)
 
 
 def _scenarios(task: Task, factors: Floats, history: History) -> dict[tuple[str, int], Scenarios]:

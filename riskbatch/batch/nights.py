@@ -47,7 +47,7 @@ class Nights:
     def finish(
         self, day: LoadedDay, evening: Evening, model_id: str | None, findings: list[Finding]
     ) -> list[Finding]:
-        """Complete and store a day. Returns its findings, after those that were handed in."""
+        """Complete and store a day. Returns all its findings, those handed in among them."""
         desk, models = self._desk, evening.models
         rows = list(study_rows.model_rows(models))
         findings = findings + models.findings
@@ -84,7 +84,7 @@ class Nights:
         self._changed_keys = []
         if carry is not None:
             self._recent = [*self._recent, carry][-self._depth :]
-        return findings
+        return findings + models.market.findings
 
     def _rows(
         self,

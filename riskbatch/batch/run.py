@@ -31,7 +31,15 @@ from riskbatch.store.schema.results import Result
 
 log = logging.getLogger(__name__)
 
-_WORTH_SAYING = ("no_model", "no_contracts", "no_liquid_calls", "incomplete_book", "hedge_fallback")
+_WORTH_SAYING = (
+    "no_model",
+    "no_contracts",
+    "no_liquid_calls",
+    "incomplete_book",
+    "hedge_fallback",
+    "few_usable_quotes",
+    "far_hedge_tenor",
+)
 
 
 @dataclass(frozen=True)

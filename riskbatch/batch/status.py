@@ -2,9 +2,11 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import duckdb
 from sqlalchemy import func, select
 
 from riskbatch.batch import alerts, inbox
@@ -16,7 +18,9 @@ from riskbatch.batch.restate import require_same_settings
 from riskbatch.batch.timetable import Timetable
 from riskbatch.batch.workspace import Site
 from riskbatch.errors import RiskbatchError
+from riskbatch.reports.cautions import unhedged_positions
 from riskbatch.reports.publish import is_current
+from riskbatch.reports.query import read_reports
 from riskbatch.store.schema.inputs import File
 from riskbatch.store.schema.log import Run
 
@@ -105,6 +109,9 @@ def _of_workspace(site: Site, is_idle: bool) -> Iterator[Concern]:
     if not is_current(site.database, site.reports):
         message = f"{site.reports.name} is behind the database; `riskbatch run` publishes it."
         yield Concern("reports_behind", None, None, message, is_problem=is_idle)
+    with suppress(RiskbatchError, duckdb.Error), read_reports(site.reports) as views:
+        for name, message in unhedged_positions(views):
+            yield Concern("unhedged_positions", name, None, message, is_problem=False)
     for path, reason in inbox.refused_files(site):
         message = f"{reason} Delete {path.relative_to(site.home)} once that is dealt with."
         yield Concern("refused_file", None, None, message)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _RECORD = """
     WITH latest AS (
-        SELECT strategy, horizon_days, arg_max(relative_error_pct, date) AS pct
+        SELECT strategy, horizon_days, arg_max(relative_error_pct, date) AS pct, count(*) AS n
         FROM hedge_error_ewma WHERE underlying = $1 AND date <= $2 AND portfolio = $3 GROUP BY ALL
     ),
     costs AS (
@@ -23,10 +23,12 @@ _RECORD = """
         WHERE underlying = $1 AND close_date <= $2 AND portfolio = $3 GROUP BY ALL
     )
     SELECT strategy, list(horizon_days ORDER BY horizon_days) AS horizons,
-           list(pct ORDER BY horizon_days) AS errors, arg_min(cost, horizon_days) AS cost
+           list(pct ORDER BY horizon_days) AS errors, arg_min(cost, horizon_days) AS cost,
+           max(n) AS n
     FROM latest JOIN costs USING (strategy, horizon_days)
     GROUP BY strategy ORDER BY strategy NOT LIKE '%delta', errors, strategy
 """
+_SETTLED = 60  # closed hedges; the EWMA is seeded with the first
 _EXPOSURES = {
     "delta_units": "delta (units)",
     "vega_per_point": "vega (per vol point)",
@@ -54,7 +56,10 @@ def hedges(
         return
     for key, rows in groupby(table.to_pylist(), itemgetter("underlying", "date", "portfolio")):
         _print_heading(workspace, key)
-        print("\n  Each strategy is a whole hedge: follow one of them.")
+        print(
+            "\n  Each strategy is a whole hedge: follow one of them. BUY and SELL start from its\n"
+            "  previous hedge. If you book hedges in the positions file, trade 'to hold' instead."
+        )
         for _, legs in groupby(rows, itemgetter("strategy")):
             _print_strategy(list(legs))
         _print_record(workspace, key)
@@ -68,7 +73,8 @@ def _print_heading(workspace: "Workspace", key: tuple[str, dt.date, str]) -> Non
     print(printable(f"{underlying}, {what}, at the close of {date}"))
     for book in summary:
         print(
-            f"  Value {book['value']:,.2f} on {book['n_lines']} lines of {book['snapshot_date']}."
+            f"  Value {book['value']:,.2f}; "
+            f"positions of {book['snapshot_date']}, lines: {book['n_lines']}."
         )
         if book["n_flagged"]:
             print(
@@ -81,9 +87,7 @@ def _print_heading(workspace: "Workspace", key: tuple[str, dt.date, str]) -> Non
         f"FROM book_positions {where} AND {notable} ORDER BY line", key
     ).to_pylist()
     if any(line["problem"] is None for line in lines):
-        print(
-            "  Barriers are priced by a replication that is exact only with zero carry and no skew."
-        )
+        print("  Barrier prices are exact only with zero carry and a symmetric smile.")
     for line in lines:
         if line["problem"] is not None:
             print(printable(f"  INCOMPLETE: line {line['line']} is not hedged. {line['problem']}"))
@@ -121,6 +125,10 @@ def _print_record(workspace: "Workspace", key: tuple[str, dt.date, str]) -> None
         return
     horizons = sorted({horizon for row in record for horizon in row["horizons"]})
     print("\n  Recent error (EWMA, in percent of the unhedged P&L), and the mean cost of a roll:")
+    if (n := max(row["n"] for row in record)) < _SETTLED:
+        print(
+            f"  Closed hedges so far: {n}. The first still weighs most, so read little into this."
+        )
     rows = [
         (
             row["strategy"],

@@ -46,7 +46,7 @@ USUAL_NAMES = {
         "quantity": "quantity qty position netposition netquantity netqty contracts lots units",
         "product": "barriertype payoff payofftype producttype product instrumenttype",
         "side": "side buysell longshort direction bs",
-        "barrier": "barrier barrierlevel barrierprice",
+        "barrier": "barrier barrierlevel barrierprice kolevel kilevel knockoutlevel knockinlevel",
         "multiplier": "multiplier contractmultiplier contractsize lotsize mult",
     }.items()
 }

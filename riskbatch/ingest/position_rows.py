@@ -13,16 +13,19 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.fields import Rows
 from riskbatch.ingest.market_rows import is_name
 from riskbatch.ingest.names import is_american, product, word
+from riskbatch.ingest.recognition import Match
 from riskbatch.ingest.tables import cell_text
 
 MAX_LINES = 2_000_000  # positions are held in memory
 
+_SETTLING = dt.timedelta(days=7)  # for so long, a system may still list an expired line
 _RESERVED = re.compile(
     r"(?:naive|vix)$|(?:outright|delta_spread|delta_butterfly|strangle|calendar_spread)_"
 )
 _SIGNS = dict.fromkeys(("b", "buy", "bought", "l", "long"), 1) | dict.fromkeys(
     ("s", "sell", "sold", "short"), -1
 )
+_TYPES = "a call, put, binary, down-and-in or down-and-out call, or the underlying"
 _NUMBERS = ("strike", "barrier", "quantity", "multiplier")
 # Some systems say "call" in one column and "digital" in another.
 _NOT_VANILLA = re.compile(r"binary|digital|barrier|^down|^up|knock|asian|lookback|touch|^fut|swap")
@@ -68,6 +71,8 @@ def position_lines(rows: Rows) -> Iterator[PositionLine]:
         if values["quantity"] == 0 and not cells["type"]:
             kind = "underlying"  # the one line of a flat book
         problems = _problems(kind, cells, values, expiries[row])
+        if kind != "underlying" and expiries[row] and expiries[row] < dates[row] - _SETTLING:
+            problems.append(f"the expiry {expiries[row]} is long before the snapshot's date")
         accepts_american = rows.source.request.accepts_american(underlyings[row])
         if is_american(cells.get("style", "")) and not accepts_american:
             problems.append("the option is American-style, which the job does not accept")
@@ -89,6 +94,22 @@ def position_lines(rows: Rows) -> Iterator[PositionLine]:
             **{name: value if math.isfinite(value) else None for name, value in values.items()},
             problem=f"{sentence[0].upper()}{sentence[1:]}." if problems else None,
         )
+
+
+def check_snapshots(lines: list[PositionLine], match: Match) -> None:
+    """Refuse the two ordinary sheets whose books would silently come out wrong."""
+    column = match.sides.get("", {}).get("date")
+    books = {line.book for line in lines}
+    is_blotter = column is not None and word(match.headings[column]) in ("tradedate", "tdate")
+    if is_blotter and len({(line.book, line.date) for line in lines}) > len(books):
+        raise RiskbatchError(
+            "a book has several trade dates, and each date would replace the book's earlier "
+            "lines; give the holdings as of one day, in a column named date."
+        )
+    spellings: dict[str, str] = {}
+    for book in sorted(books):
+        if (other := spellings.setdefault(book.casefold(), book)) != book:
+            raise RiskbatchError(f"the books {other} and {book} differ only in case; use one name.")
 
 
 def _check_owner(rows: Rows, row: int, book: str, date: dt.date | None, underlying: str) -> None:
@@ -119,7 +140,7 @@ def _problems(
 
     problems = []
     if not kind:
-        problems.append(unreadable("type", "a product that can be valued"))
+        problems.append(unreadable("type", _TYPES))
     if not math.isfinite(values["quantity"]):
         problems.append(unreadable("quantity", "a number"))
     if side := cells.get("side"):

@@ -13,7 +13,7 @@ from riskbatch.ingest.fields import Source, read_rows
 from riskbatch.ingest.formats import Part, Unpacker
 from riskbatch.ingest.ledger import DayKey, Ledger
 from riskbatch.ingest.market_rows import MarketRows
-from riskbatch.ingest.position_rows import MAX_LINES, PositionLine, position_lines
+from riskbatch.ingest.position_rows import MAX_LINES, PositionLine, check_snapshots, position_lines
 from riskbatch.ingest.recognition import Match, UnknownLayoutError, recognise
 from riskbatch.ingest.request import Request
 from riskbatch.ingest.spool import Records, Spool
@@ -107,6 +107,8 @@ def _read_part(part: Part, file_name: str, request: Request, contents: Contents)
                     "keep each snapshot in one sheet or file."
                 )
             contents.positions.append(line)
+    if kind == "positions":
+        check_snapshots(contents.positions, match)
 
 
 def _check_yield(contents: Contents, request: Request) -> None:

@@ -86,7 +86,11 @@ def fit_market(inputs: MarketInputs, settings: MarketSettings) -> Market:
 
 def _require_quotes(n_series: int, findings: list[Finding]) -> None:
     if not n_series:
-        counts = ", ".join(f"{f.n_rows} {f.kind.replace('_', ' ')}" for f in findings)
+        counts = ", ".join(
+            f"{f.n_rows} {f.kind.replace('_', ' ')}"
+            for f in findings
+            if f.kind != "few_usable_quotes"
+        )
         raise RiskbatchError(f"No quote is usable ({counts}); load a corrected file.")
 
 

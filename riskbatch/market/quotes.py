@@ -9,6 +9,7 @@ from riskbatch.findings import Finding
 from riskbatch.market.contracts import Records, series_keys
 from riskbatch.market.settings import MarketSettings
 
+_FEW_USABLE = 0.25
 _REASONS = {
     "expired": "at or past their expiry",
     "missing_price": "without a price, or quoted 0/0",
@@ -66,6 +67,9 @@ def screen(quotes: Quotes, day: int, settings: MarketSettings) -> tuple[Pairs, l
     for reason, is_faulty in faults.items():
         findings += left_out(reason, int((is_faulty & is_usable).sum()))
         is_usable &= ~is_faulty
+    if (n_usable := int(is_usable.sum())) < _FEW_USABLE * len(mid):
+        detail = f"Only {n_usable:,} of {len(mid):,} quotes are usable; data_quality says why."
+        findings.append(Finding("few_usable_quotes", len(mid) - n_usable, detail))
     price = np.where(needs_mid, mid, quotes.price)
     half_spread = np.where((bid > 0) & (spread >= 0) & ~is_wide, spread / 2, np.nan)
     return _pair_up(quotes, is_usable, price, half_spread), findings

@@ -58,8 +58,8 @@ def train(data: TrainingSet, settings: ModelSettings) -> Trained:
     if len(starts) < _MIN_STEPS or is_held_out.sum() < _MIN_HELD_OUT:
         raise UntrainableError(
             f"Training needs at least {_MIN_STEPS} pairs of consecutive trading days with a level "
-            f"for the underlying, over five weeks, and found {len(starts)}; load more history "
-            "(surface files need their spot column)."
+            f"for the underlying, over five weeks, and found {len(starts)}; load more history"
+            + (", with its spot column." if len(data.days) > 2 * _MIN_STEPS else ".")
         )
     tenors = listed_tenors(settings.tenor_days, data.surfaces)
     if len(tenors) < 2:

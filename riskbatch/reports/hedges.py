@@ -1,12 +1,16 @@
 """Tomorrow's trades, as `riskbatch hedges` and the Python API give them."""
 
 import datetime as dt
+import logging
 from pathlib import Path
 
 import pyarrow as pa
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.reports.query import query
+from riskbatch.reports.cautions import unhedged_positions, waiting_inputs
+from riskbatch.reports.query import query, read_reports
+
+log = logging.getLogger(__name__)
 
 _TRADES = """
     WITH chosen AS (
@@ -54,7 +58,12 @@ def trades(
     ).to_pylist()
     if not days:
         whose = f" for {underlying}" if underlying else ""
-        raise RiskbatchError(f"There are no hedges{whose} yet; load quotes and `riskbatch run`.")
+        raise RiskbatchError(
+            f"There are no hedges{whose} yet; `riskbatch run` makes them from quotes."
+        )
+    with read_reports(reports) as views:
+        for caution in (*waiting_inputs(views), *(text for _, text in unhedged_positions(views))):
+            log.warning("Warning: %s", caution)
     tables = [query(reports, _TRADES, [d["underlying"], d["day"]]) for d in days if d["day"]]
     if not tables:
         spans = "; ".join(f"{d['underlying']} has {d['first']} to {d['last']}" for d in days)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
+from riskbatch.reports.cautions import unhedged_positions
 from riskbatch.reports.page_books import Book
 from riskbatch.reports.page_scope import Scope, fetch, grouped
 
@@ -30,6 +31,8 @@ _FINDINGS: dict[str, tuple[Severity, str, int]] = {
     "missing_day": ("check", "Missing days", _RECENT_DAYS),
     "repeated_day": ("check", "Repeated prices", _RECENT_DAYS),
     "few_quotes": ("check", "Few quotes", _RECENT_DAYS),
+    "few_usable_quotes": ("check", "Few usable quotes", 1),
+    "far_hedge_tenor": ("check", "Hedge option far from its tenor", 1),
     "conflicting_spot": ("check", "Conflicting spot", 1),
     "outside_polytope": ("check", "Outside the polytope", _RECENT_DAYS),
     "hedge_fallback": ("check", "Fallback hedge", 1),
@@ -81,6 +84,7 @@ def alerts(scope: Scope, books: list[Book], today: dt.date) -> list[Alert]:
     found = [
         *_freshness(scope, today),
         *_findings(scope),
+        *_unhedged(scope),
         *_breaches(scope, books),
         *_restatements(scope),
     ]
@@ -112,6 +116,11 @@ def _freshness(scope: Scope, today: dt.date) -> Iterator[Alert]:
         for row in changes
     ]
     yield Alert("act", "Corrections waiting", lines)
+
+
+def _unhedged(scope: Scope) -> Iterator[Alert]:
+    found = unhedged_positions(scope.connection)
+    yield Alert("act", "Unhedged positions", [t for name, t in found if name == scope.underlying])
 
 
 def _findings(scope: Scope) -> Iterator[Alert]:

@@ -37,8 +37,8 @@ def read_reports(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """As `open_reports`, with plain errors, and through a copy if a writer holds the file."""
     if not path.exists():
         raise RiskbatchError(
-            f"There is no {path}; `riskbatch init`, `load` and `run` write it, and -C names "
-            "another workspace."
+            f"{path.parent} is not a workspace, or has lost its {path.name}; name one with -C, "
+            "or make it with `riskbatch init`."
         )
     with ExitStack() as stack:
         try:

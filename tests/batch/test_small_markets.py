@@ -232,3 +232,43 @@ def test_a_job_chooses_its_strategies_horizons_decay_and_two_hedge_options(tmp_p
     )
     assert pnl.num_rows == 2
     assert last == pytest.approx(100 * np.linalg.norm(pnl[0]) / np.linalg.norm(pnl[1]))
+
+
+def test_positions_that_cannot_be_hedged_and_inputs_not_yet_run_are_warned_of(tmp_path, caplog):
+    book = (
+        f"{FRIDAY},typo,SMI,put,{FAR},100,1,\n{MONDAY},early,SIM,put,{FAR},100,1,\n"
+        f"{FRIDAY},year,SIM,put,2023-09-20,100,1,\n"
+    )
+    workspace = workspace_of(tmp_path, chain(FRIDAY), book=book)
+    workspace.run()
+    assert "long before" in value(workspace, "SELECT problem FROM book_positions")
+    assert [
+        c.underlying for c in workspace.status().concerns if c.kind == "unhedged_positions"
+    ] == ["SIM", "SMI"]
+    workspace.hedges()
+    assert "SMI, which has no quotes" in caplog.text and "early dated 2024-03-04" in caplog.text
+    assert "out of date" not in caplog.text
+    workspace.load(ws.save_book(tmp_path / "more.csv", FRIDAY))
+    workspace.hedges()
+    assert "out of date" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "second", "message"),
+    [("Trade Date", f"{MONDAY},desk", "trade dates"), ("date", f"{FRIDAY},Desk", "only in case")],
+)
+def test_a_sheet_that_would_silently_split_a_book_is_refused(tmp_path, heading, second, message):
+    lines = "".join(f"{start},SIM,put,{FAR},100,1,\n" for start in (f"{FRIDAY},desk", second))
+    (tmp_path / "sheet.csv").write_text(BOOK.replace("date", heading) + lines)
+    with pytest.raises(RiskbatchError, match=message):
+        ws.make(tmp_path / "ws", tmp_path / "sheet.csv")
+
+
+def test_a_mostly_empty_file_and_a_far_hedge_option_are_said_aloud(tmp_path):
+    empty = [
+        line.rpartition(",")[0] + ",0\n"
+        for line in chain(FRIDAY, expiries=(NEAR, MIDDLE, FAR, MONDAY))
+    ]
+    workspace = workspace_of(tmp_path, empty, chain(FRIDAY, expiries=[dt.date(2025, 9, 19)]))
+    (report,) = workspace.run()
+    assert "Only 34 of 170 quotes" in str(report) and "18.6 months" in str(report)

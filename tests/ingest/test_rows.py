@@ -184,8 +184,16 @@ def test_positions_in_their_usual_spellings(read, cells, expected):
 @pytest.mark.parametrize(
     ("cells", "problem"),
     [
-        ({"type": "cliquet"}, "The type 'cliquet' is not a product that can be valued."),
-        ({"style": "Asian"}, "The type 'Asian call' is not a product that can be valued."),
+        (
+            {"type": "cliquet"},
+            "The type 'cliquet' is not a call, put, binary, down-and-in "
+            "or down-and-out call, or the underlying.",
+        ),
+        (
+            {"style": "Asian"},
+            "The type 'Asian call' is not a call, put, binary, down-and-in "
+            "or down-and-out call, or the underlying.",
+        ),
         ({"quantity": "ten"}, "The quantity 'ten' is not a number."),
         ({"strike": "", "expiry": ""}, "The expiry is missing; the strike is missing."),
         ({"type": "DOC"}, "The barrier is missing."),
