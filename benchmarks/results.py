@@ -1,0 +1,109 @@
+"""The tables of docs/results.md, from workspaces that have run their test periods.
+
+python -m benchmarks.results WORKSPACE...
+"""
+
+import sys
+from collections.abc import Iterable, Sequence
+from statistics import geometric_mean
+from typing import Any
+
+from riskbatch import Workspace
+from riskbatch.hedging.settings import STRATEGY_NAMES, HedgingSettings
+
+Record = dict[str, Any]
+
+
+def table(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n### {title}\n")
+    for cells in (head, ["---"] * len(head), *rows):
+        print(f"| {' | '.join(map(str, cells))} |")
+
+
+def main(homes: Sequence[str]) -> None:
+    def read(query: str, *key: str) -> dict[tuple[Any, ...], Record]:
+        found = [row for home in homes for row in Workspace(home).sql(query).to_pylist()]
+        return {tuple(row[name] for name in ("underlying", *key)): row for row in found}
+
+    summary = read("FROM hedge_error_summary", "category", "strategy", "horizon_days")
+    markets = list(dict.fromkeys(key[0] for key in summary))
+    categories = HedgingSettings().categories
+    for market in markets:
+        table(
+            f"{market}: error in percent, 1 day / 5 days",
+            ["strategy", *categories],
+            (
+                [
+                    f"`{strategy}`",
+                    *(
+                        " / ".join(
+                            f"{summary[market, c, strategy, h]['relative_error_pct']:.1f}"
+                            for h in (1, 5)
+                        )
+                        for c in categories
+                    ),
+                ]
+                for strategy in STRATEGY_NAMES
+            ),
+        )
+
+    ratios = read(
+        "FROM strategy_significance WHERE portfolio = 'naive'", "strategy", "horizon_days"
+    )
+    rows = []
+    for horizon in (1, 5):
+        for strategy in (
+            "nsde_mv_delta",
+            "hull_white_delta",
+            "adaptive_delta",
+            "nsde_mv_direct",
+            "adaptive_pair",
+        ):
+            found = [ratios[market, strategy, horizon] for market in markets]
+            cells = [
+                "{error_ratio:.2f} ({ratio_low:.2f} to {ratio_high:.2f})".format(**r) for r in found
+            ]
+            mean = geometric_mean(row["error_ratio"] for row in found)
+            rows.append([f"`{strategy}`", horizon, *cells, f"{mean:.2f}"])
+    table(
+        "Naive portfolio: error over Black-Scholes",
+        ["strategy", "days", *markets, "geometric mean"],
+        rows,
+    )
+
+    turnover = "{underlying_turnover_units:.1f}, {option_turnover_units:.1f}, {cost_pct:.2f}%"
+    table(
+        "Naive portfolio, daily: underlying traded, options traded, cost",
+        ["strategy", *markets],
+        (
+            [
+                f"`{strategy}`",
+                *(turnover.format(**summary[m, "naive", strategy, 1]) for m in markets),
+            ]
+            for strategy in ("bs_delta", "adaptive_delta", "bs_delta_vega", "adaptive_pair")
+        ),
+    )
+
+    tests = read(
+        """SELECT * FROM var_backtest JOIN (
+               SELECT underlying, portfolio, method, level, horizon_days,
+                      count(*) FILTER (-pnl > scenario_var) AS unadjusted
+               FROM var_forecasts GROUP BY ALL
+           ) USING (underlying, portfolio, method, level, horizon_days)
+           WHERE level = 0.99 AND horizon_days = 1 ORDER BY portfolio, method""",
+        "hedge",
+        "method",
+    )
+    cell = "{n_breaches} of {n_days} ({unadjusted}), {kupiec_p:.2f}, {christoffersen_p:.2f}"
+    table(
+        "1-day 99% VaR: breaches (before adjustment), Kupiec's p, Christoffersen's p",
+        ["hedge", "method", *markets],
+        (
+            [*key, *(cell.format(**tests[market, *key]) for market in markets)]
+            for key in dict.fromkeys(key[1:] for key in tests)
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
