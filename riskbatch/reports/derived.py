@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, OutOfMemoryException
 
 from riskbatch.arrays import DAYS_PER_YEAR
 from riskbatch.errors import RiskbatchError
@@ -49,8 +49,12 @@ def update(target: DuckDBPyConnection, store: Path, changed_days: list[int]) -> 
     if not changed_days:
         return
     _sum_months(target, changed_days)
-    _test_var(target)
-    _compare_errors(target)
+    for statistics in (_test_var, _compare_errors):
+        try:
+            statistics(target)
+        except OutOfMemoryException:  # lists cannot spill, and hundreds of books make long ones
+            target.execute("RESET memory_limit")
+            statistics(target)
 
 
 def _add_models(target: DuckDBPyConnection, store: Path) -> None:

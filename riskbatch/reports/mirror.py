@@ -25,7 +25,7 @@ _TYPES = {
     dt.date: "DATE",
     dt.datetime: "TIMESTAMP",
 }
-_KEYS_AT_ONCE = 40  # days in one read, which bounds memory
+_KEYS_AT_ONCE, _ROWS_AT_ONCE = 40, 250_000  # in one query, and in memory
 
 
 class Family(NamedTuple):
@@ -170,7 +170,8 @@ def _update_contracts(
 
 
 def _copy(source: Connection, target: DuckDBPyConnection, table: Table, which: Any) -> None:
-    append(target, table.name, bulk.read(source, select(*_columns(table)).where(which)))
+    for part in bulk.read_in_parts(source, select(*_columns(table)).where(which), _ROWS_AT_ONCE):
+        append(target, table.name, part)
 
 
 def _copy_written(target: DuckDBPyConnection, table: Table, days: list[Written]) -> None:

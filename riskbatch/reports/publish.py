@@ -19,7 +19,7 @@ from riskbatch.reports.views import create_views, views
 from riskbatch.store.database import Database
 from riskbatch.store.locks import file_lock
 
-_CONFIG = OFFLINE | {"memory_limit": "600MB"}
+_CONFIG = OFFLINE | {"memory_limit": "400MB"}
 
 
 def publish(database: Database, reports: Path, models: Path) -> bool:

@@ -2,8 +2,9 @@
 
 import datetime as dt
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ def insert_missing(connection: Connection, table: type[Base], rows: list[dict[st
 
 def read(connection: Connection, query: Select[*tuple[Any, ...]]) -> dict[str, NDArray[Any]]:
     """A query's result by column. NULL is NaN among floats, NaT among dates, else None."""
+    (columns,) = read_in_parts(connection, query, None)
+    return columns
+
+
+def read_in_parts(
+    connection: Connection, query: Select[*tuple[Any, ...]], n_rows: int | None
+) -> Iterator[dict[str, NDArray[Any]]]:
+    """As `read`, at most `n_rows` at a time. The last part may be empty."""
     fields = []
     for name, column in query.selected_columns.items():
         kind = column.type.python_type
@@ -49,8 +58,12 @@ def read(connection: Connection, query: Select[*tuple[Any, ...]]) -> dict[str, N
         fields.append((name, "O" if may_be_null else _DTYPES.get(kind, "O")))
     with connection.execute(query) as result:
         assert result.cursor is not None
-        records = np.fromiter(result.cursor, dtype=fields)  # type: ignore[call-overload]
-    return {name: np.ascontiguousarray(records[name]) for name, _ in fields}
+        rows = iter(result.cursor)  # type: ignore[call-overload]
+        while True:
+            records = np.fromiter(islice(rows, n_rows), dtype=fields)
+            yield {name: np.ascontiguousarray(records[name]) for name, _ in fields}
+            if len(records) != n_rows:
+                return
 
 
 @lru_cache(maxsize=256)
