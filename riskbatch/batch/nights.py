@@ -114,6 +114,8 @@ class Nights:
         if model_id is None:
             return np.empty(0)
         basis = self._shelf.open(model_id).basis
+        if basis is evening.models.basis:
+            return evening.models.factors[: basis.n_primary]
         prices, _ = lattice_prices(basis.lattice, evening.models.market.surface)
         return basis.decode(prices)[: basis.n_primary]
 

@@ -11,7 +11,7 @@ from riskbatch.batch.evening import Evening, Models
 from riskbatch.batch.night import Closed, Night
 from riskbatch.hedging.hedges import options_used
 from riskbatch.hedging.selection import SWEEP_DELTAS, SWEEP_MONTHS
-from riskbatch.market.contracts import Records, series_keys
+from riskbatch.market.contracts import Records, contract_keys
 from riskbatch.store.result_rows import Ids, Rows
 from riskbatch.store.schema import results
 
@@ -36,7 +36,7 @@ def option_rows(evening: Evening, night: Night, roots: dict[int, str]) -> Iterat
     tables = [a.greeks for a in (evening.assessment, night.books) if a is not None]
     greeks = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     legs = greeks.pop("legs")
-    rows = np.unique(series_keys(legs) + legs["is_call"].astype(np.uint64), return_index=True)[1]
+    rows = np.unique(contract_keys(legs, legs["is_call"]), return_index=True)[1]
     rows = rows[np.lexsort((legs["is_call"][rows], legs["strike"][rows], legs["expiry"][rows]))]
     greeks = {name: column[rows] for name, column in greeks.items()}
     yield results.OptionGreeks, terms(legs[rows]) | {"is_call": legs["is_call"][rows]} | greeks

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from riskbatch.arrays import Bools, Floats, Ints
-from riskbatch.market.contracts import SERIES_FIELDS, Records, convert, series_keys
+from riskbatch.market.contracts import SERIES_FIELDS, Records, contract_keys, convert
 
 
 class Kind(IntEnum):
@@ -81,7 +81,7 @@ def replicate(instruments: Records, is_touched: Bools) -> Replication:
         add_binary(barrier, False, -knock_out * (top - strike), never)
 
     legs, rows, live, touched = (np.concatenate(column) for column in zip(*parts, strict=True))
-    keys = series_keys(legs) + (legs["is_call"] + 2 * legs["is_synthetic"]).astype(np.uint64)
+    keys = contract_keys(legs, legs["is_call"]) + (2 * legs["is_synthetic"]).astype(np.uint64)
     _, first, columns = np.unique(keys, return_index=True, return_inverse=True)
     shape = (len(instruments), len(first))
     weights = csr_array((np.where(is_touched[rows], touched, live), (rows, columns)), shape)

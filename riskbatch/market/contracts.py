@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from riskbatch.arrays import DAYS_PER_YEAR, Floats, Ints
+from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 
 Records = NDArray[Any]
 
@@ -39,6 +39,11 @@ def series_keys(series: Records, *, with_root: bool = True) -> Ints:
         head |= series["root"].astype(np.uint64) << np.uint64(32)
     strike = np.round(series["strike"], 6).view(np.uint64)
     return _mix(_mix(head) ^ strike)
+
+
+def contract_keys(series: Records, is_call: Bools) -> Ints:
+    """As `series_keys`, telling each call from its put."""
+    return series_keys(series) + is_call.astype(np.uint64)
 
 
 def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:

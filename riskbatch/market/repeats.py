@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskbatch.market.contracts import find, series_keys
+from riskbatch.market.contracts import contract_keys, find
 from riskbatch.market.day import MarketInputs
 
 _SAME_ON_SESSION, _SAME_ON_HOLIDAY = 0.98, 0.5  # shares of prices that are exactly unchanged
@@ -16,7 +16,7 @@ def is_repeat(earlier: MarketInputs, later: MarketInputs, is_session: bool) -> b
     if earlier.quotes is None or later.quotes is None:
         return False
     old, new = earlier.quotes, later.quotes
-    at = find(*(series_keys(q.series) + q.is_call.astype(np.uint64) for q in (old, new)))
+    at = find(*(contract_keys(q.series, q.is_call) for q in (old, new)))
     before, after = (np.where(q.price > 0, q.price, q.bid + q.ask) for q in (old, new))
     is_common = (at >= 0) & (after > 0) & (before[at] > 0)
     if not is_common.any():

@@ -1,7 +1,7 @@
 """Bringing the `base` schema of a DuckDB file in line with the system of record.
 
 Tables hang from parents whose rows carry a token. Only the rows under a parent whose token differs
-are copied again, so a night costs the same however many came before.
+are copied again, so a night reads none of the earlier nights' results.
 """
 
 import datetime as dt
