@@ -89,6 +89,22 @@ class Workspace:
         with self._open() as opened, publishing(opened):
             return remove_positions(opened, book, _date(date))
 
+    def confirm_positions(self, book: str) -> str:
+        """Say that a book holds what its last day shows. Returns the doubts that this settles."""
+        from riskbatch.loading.marks import confirm_positions
+        from riskbatch.operations.publishing import publishing
+
+        with self._open() as opened, publishing(opened):
+            return confirm_positions(opened, book)
+
+    def mark_trades(self, *row_ids: int, meaning: str) -> str:
+        """Mark rows of the ledger as hedge, own, void or traded. Returns what that changes."""
+        from riskbatch.loading.marks import mark_rows
+        from riskbatch.operations.publishing import publishing
+
+        with self._open() as opened, publishing(opened):
+            return mark_rows(opened, row_ids, meaning)
+
     def train(
         self, *, underlying: str | None = None, until: Date | None = None, force: bool = False
     ) -> list[TrainReport]:
@@ -136,10 +152,27 @@ class Workspace:
     def orders(
         self, *, underlying: str | None = None, book: str | None = None, date: Date | None = None
     ) -> pa.Table:
-        """The rows of `riskbatch orders --format csv`; by default, of the latest day done."""
+        """The rows of `riskbatch orders --format csv`; by default, of the latest day done.
+
+        If a book's are withheld it raises RiskbatchError, whose `orders` has the other books'.
+        """
         from riskbatch.reports.orders import orders_table
 
         return orders_table(self._reports, underlying, book, _date(date))
+
+    def verdicts(
+        self, *, underlying: str | None = None, book: str | None = None, date: Date | None = None
+    ) -> pa.Table:
+        """Whether each book's figures can be acted on: `is_sound`, with `kinds` and `reasons`."""
+        import pyarrow as pa
+
+        from riskbatch.reports.days import chosen_books
+        from riskbatch.reports.query import read_reports
+        from riskbatch.reports.verdict import as_rows
+
+        with read_reports(self._reports) as views:
+            found = chosen_books(views, self._reports, underlying, book, _date(date), "verdicts")
+        return pa.Table.from_pylist(as_rows(found))
 
     def risk(
         self,

@@ -2,6 +2,17 @@
 
 from typing import NamedTuple
 
+# Findings on what a book holds. They last until they are settled, and a book's verdict has them.
+DOUBT_KINDS = (
+    "ledger_doubt",
+    "hidden_fills",
+    "missing_fills",
+    "uncertain_delivery",
+    "delivery",
+    "substitute_fill",
+    "uncovered_lines",
+)
+
 
 class Finding(NamedTuple):
     kind: str

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from riskbatch.api import Workspace
+from riskbatch.cli.output import printable
 
 app = typer.Typer(no_args_is_help=True, help="Upgrade, check, back up, restore, move or prune.")
 
@@ -13,7 +14,7 @@ app = typer.Typer(no_args_is_help=True, help="Upgrade, check, back up, restore, 
 @app.command()
 def upgrade(ctx: typer.Context) -> None:
     """Bring the schema up to this release. SQLite is backed up first."""
-    typer.echo(Workspace(ctx.obj).upgrade())
+    typer.echo("\n".join(map(printable, Workspace(ctx.obj).upgrade().split("\n"))))
 
 
 @app.command()

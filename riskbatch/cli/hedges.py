@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskbatch.cli.options import Form, Underlying, date_option
-from riskbatch.cli.output import Format, print_table, printable, show_rows
+from riskbatch.cli.output import Format, print_table, print_verdict, printable, show_rows
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
+
+    from riskbatch.reports.verdict import Verdict
 
 _RECORD = """
     WITH latest AS (
@@ -45,21 +47,29 @@ def hedges(
     form: Form = Format.table,
 ) -> None:
     """The study's hedges of a book, and the trade from the day before."""
-    from riskbatch.reports.hedges import read_trades
+    from riskbatch.reports.days import log_verdicts
+    from riskbatch.reports.hedges import read_trades, verdicts_of
     from riskbatch.reports.query import read_reports
 
-    with read_reports(ctx.obj / "reports.duckdb") as views:
+    reports = ctx.obj / "reports.duckdb"
+    with read_reports(reports) as views:
         rows = read_trades(views, underlying, book, date, strategy)
+        verdicts = verdicts_of(views, reports, rows)
         if form == Format.table:
-            _print_books(views, rows)
+            _print_books(views, rows, verdicts)
         else:
+            log_verdicts(verdicts.values())
             show_rows(list(rows[0]), (list(row.values()) for row in rows), form)
 
 
-def _print_books(views: "DuckDBPyConnection", trades: list[dict[str, Any]]) -> None:
+def _print_books(
+    views: "DuckDBPyConnection", trades: list[dict[str, Any]], verdicts: dict[Any, "Verdict"]
+) -> None:
     for key, rows in groupby(trades, itemgetter("underlying", "date", "portfolio")):
         legs = list(rows)
         _print_heading(views, key)
+        if key in verdicts:
+            print_verdict(verdicts[key])
         print(
             "\n  These are the study's strategies, each a whole hedge in fractions of a contract."
         )
@@ -98,13 +108,8 @@ def _print_heading(views: "DuckDBPyConnection", key: tuple[str, dt.date, str]) -
                 f"with {book['flagged_delta_pct']:.0f}% of the delta and "
                 f"{book['flagged_vega_pct']:.0f}% of the vega."
             )
-    notable = "(problem IS NOT NULL OR flags LIKE '%barrier_approximation%')"
-    lines = _rows(views, f"FROM book_positions {where} AND {notable} ORDER BY line", key)
-    if any(line["problem"] is None for line in lines):
+    if _rows(views, f"FROM book_positions {where} AND flags LIKE '%barrier_approximation%'", key):
         print("  Barriers are priced by a model, with no quote to check it.")
-    for line in lines:
-        if line["problem"] is not None:
-            print(printable(f"  INCOMPLETE: line {line['line']} is not hedged. {line['problem']}"))
 
 
 def _print_strategy(legs: list[dict[str, Any]]) -> None:

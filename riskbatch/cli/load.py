@@ -1,4 +1,4 @@
-"""The commands `load`, `positions load`, `positions remove` and `trades load`."""
+"""The command `load`, and those under `positions` and `trades`."""
 
 import datetime as dt
 from contextlib import nullcontext
@@ -40,7 +40,7 @@ Encoding = Annotated[
 
 Book = Annotated[str | None, typer.Option(help="The book of every line, in place of the file's.")]
 Role = Annotated[
-    str | None, typer.Option(metavar="hedge", help="Take the fills without a role as hedges.")
+    str | None, typer.Option(metavar="hedge|own", help="The role of the fills that give none.")
 ]
 
 
@@ -104,6 +104,29 @@ def remove_positions(
     from riskbatch.api import Workspace
 
     typer.echo(printable(Workspace(ctx.obj).remove_positions(book, date=date)))
+
+
+def confirm_positions(
+    ctx: typer.Context, book: Annotated[str, typer.Option(help="The book.")]
+) -> None:
+    """Say that a book holds what its last day shows, in spite of a break or a missing file."""
+    from riskbatch.api import Workspace
+
+    said = Workspace(ctx.obj).confirm_positions(book)
+    typer.echo("\n".join(map(printable, said.split("\n"))))
+
+
+def mark_trades(
+    ctx: typer.Context,
+    rows: Annotated[list[int], typer.Argument(metavar="ROW...", help="As row_id in the views.")],
+    meaning: Annotated[
+        str, typer.Option("--as", metavar="hedge|own|void|traded", help="What they are.")
+    ],
+) -> None:
+    """Give fills a role, strike them out, or settle a doubt by saying that they stand."""
+    from riskbatch.api import Workspace
+
+    typer.echo(printable(Workspace(ctx.obj).mark_trades(*rows, meaning=meaning)))
 
 
 def _load(ctx: typer.Context, files: list[str], **options: Any) -> None:

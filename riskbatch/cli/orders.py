@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from riskbatch.cli.options import Book, Day, Form, Underlying
-from riskbatch.cli.output import Figure, Format, figure, print_table, say, show
+from riskbatch.cli.output import Figure, Format, figure, print_table, print_verdict, say, show
+from riskbatch.errors import RiskbatchError
 
 if TYPE_CHECKING:
     from riskbatch.reports.orders import BookOrders
@@ -26,26 +27,36 @@ def orders(
     underlying: Underlying = None,
     form: Form = Format.table,
 ) -> None:
-    """The orders to send. As CSV, with the fills' date and prices, they load as trades."""
-    from riskbatch.api import Workspace
-    from riskbatch.reports.orders import read_orders
+    """The orders to send. As CSV, with the fills' date and prices, they load as trades.
 
+    Where a book's would not be sound, it gives none for that book, says why, and exits with 1.
+    """
+    from riskbatch.reports.orders import WithheldError, orders_table, read_orders
+
+    reports = ctx.obj / "reports.duckdb"
     if form != Format.table:
-        show(Workspace(ctx.obj).orders(underlying=underlying, book=book, date=date), form)
+        try:
+            show(orders_table(reports, underlying, book, date), form)
+        except WithheldError as error:
+            show(error.orders, form)
+            raise
         return
-    for found in read_orders(ctx.obj / "reports.duckdb", underlying, book, date):
+    books = read_orders(reports, underlying, book, date)
+    for found in books:
         print_orders(found)
+    if withheld := sorted({found.verdict.book for found in books if found.is_withheld}):
+        raise RiskbatchError(f"Orders are withheld for: {', '.join(withheld)}.")
 
 
 def print_orders(found: "BookOrders") -> None:
     from riskbatch.reports.orders import NOT_COMPUTED
 
-    say(f"{found.underlying}, book {found.book}: orders from the close of {found.date}", "")
-    for text in found.left_out:
-        say(f"INCOMPLETE: {text}")
+    verdict = found.verdict
+    say(f"{verdict.underlying}, book {verdict.book}: orders from the close of {verdict.date}", "")
+    print_verdict(verdict)
     print()
     if (summary := found.summary) is None:
-        say(NOT_COMPUTED)
+        say("No orders are given until that is settled." if found.is_withheld else NOT_COMPUTED)
         print()
         return
     if found.orders:

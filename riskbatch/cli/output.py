@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from riskbatch.reports.verdict import Verdict
+
 _ROWS_AT_ONCE = 10_000
 _PLAIN_TYPES = ("BOOLEAN", "INTEGER", "BIGINT", "DOUBLE", "DECIMAL", "VARCHAR", "DATE", "TIMESTAMP")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -123,4 +125,18 @@ def figure(value: float | None, places: int = 0, sign: str = "") -> Figure:
 
 def say(text: str, indent: str = "  ") -> None:
     """A sentence that may hold users' text, folded to fit a screen."""
-    print(textwrap.fill(printable(text), 100, initial_indent=indent, subsequent_indent=indent))
+    print(
+        textwrap.fill(
+            printable(text),
+            100,
+            initial_indent=indent,
+            subsequent_indent=indent,
+            break_on_hyphens=False,
+        )
+    )
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    say(verdict.headline)
+    for sentence in verdict.sentences():
+        say(sentence, "    ")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from riskbatch.cli.options import Book, Day, Form, Underlying
-from riskbatch.cli.output import Format, figure, print_table, say, show
+from riskbatch.cli.output import Format, figure, print_table, print_verdict, say, show
 
 if TYPE_CHECKING:
     from riskbatch.reports.risk import BookRisk
@@ -46,9 +46,9 @@ def risk(
         return
     for before, after in books:
         what = "; a what-if, and nothing is stored" if after else ""
-        say(f"{before.underlying}, book {before.book}, at the close of {before.date}{what}", "")
-        for text in before.left_out:
-            say(f"INCOMPLETE: {text}")
+        verdict = before.verdict
+        say(f"{verdict.underlying}, book {verdict.book}, at the close of {verdict.date}{what}", "")
+        print_verdict(verdict)
         _print_pnl(before)
         states = {"before": before, "after": after} if after else {"": before}
         for part in (_print_greeks, _print_limits, _print_var, _print_stress):

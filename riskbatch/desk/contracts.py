@@ -12,6 +12,7 @@ from riskbatch.desk.products import Product, ProductType, SettlementDay
 from riskbatch.hedging.instruments import INSTRUMENT, Kind
 from riskbatch.market.contracts import Records, root_code
 
+UNCOVERED = "uncovered"  # the type of a line that no figure includes, such as a share
 _KINDS = {kind.name.lower(): kind for kind in Kind}
 
 
@@ -24,6 +25,19 @@ class Terms(NamedTuple):
     strike: float | None
     barrier: float | None
     multiplier: float | None
+
+    @property
+    def is_complete(self) -> bool:
+        has_strike = self.type == "future" or (self.strike or 0) > 0
+        return self.type == "underlying" or (
+            self.type in _KINDS and bool(self.expiry) and has_strike
+        )
+
+    @property
+    def name(self) -> str:
+        strike = self.strike and f"{self.strike:.10g}"
+        words = (self.root, self.expiry, strike, self.type.replace("_", " "))
+        return " ".join(str(word) for word in words if word)
 
 
 @dataclass(frozen=True, order=True, slots=True)
@@ -44,6 +58,11 @@ class Contract:
     @property
     def is_option(self) -> bool:
         return self.kind < Kind.UNDERLYING
+
+    @property
+    def series(self) -> tuple[float, ...]:
+        """What is left of it without the root, which not every file gives."""
+        return self.settles, self.kind, self.strike, self.size, self.barrier
 
     def is_live(self, day: int) -> bool:
         return self.kind == Kind.UNDERLYING or self.settles > day
@@ -109,9 +128,7 @@ class Listing:
     def _linear(self, terms: Terms) -> Contract:
         product, futures = self.named(terms.root, "future"), self.of_type("future")
         if terms.type == "underlying":
-            # In index units, unless the line names a future or a multiplier.
-            size = product.size if product and terms.root != self.index else 1.0
-            return Contract(0, Kind.UNDERLYING, 0.0, self.index, terms.multiplier or size)
+            return Contract(0, Kind.UNDERLYING, 0.0, self.index, terms.multiplier or 1.0)
         if product is None and terms.root in ("", self.index):
             product = next((p for p in futures if terms.multiplier in (None, p.multiplier)), None)
         multiplier = terms.multiplier or (product and product.multiplier)
@@ -147,8 +164,20 @@ class Listing:
             expiry,
             scale,
             is_root_given,
-            self.future(product, settles).settles if product.type == "future" else 0,
+            self._future_under(product, root, settles) if product.type == "future" else 0,
         )
+
+    def _future_under(self, product: Product, root: str, settles: int) -> int:
+        """The future's own root expires with it. Other series outlive that morning's future."""
+        return self.future(product, settles + (root != product.root)).settles
+
+    def delivered_by(self, option: Contract) -> Contract | None:
+        """The future that an option in the money turns into; None if it settles in cash."""
+        product = self.named(option.root, "future")
+        if product is None or option.future_expiry <= option.settles or option.kind > Kind.PUT:
+            return None
+        expiry, multiplier = to_date(option.future_expiry), option.terms.multiplier
+        return self.contract(Terms("future", product.root, expiry, None, None, multiplier))
 
     def _usual_option(self, settles: int) -> Product:
         """The index's first option, or off its cycle a weekly one of the same size."""

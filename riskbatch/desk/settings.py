@@ -25,6 +25,12 @@ class ProductSettings(Section):
     currency: str | None = None
 
 
+class BookOrderSettings(Section):
+    """An [orders.books.BOOK] table. What it leaves out is as for every book."""
+
+    allow_uncovered: bool | None = None
+
+
 class OrderSettings(Section):
     # What the desk will pay today for one unit less of daily deviation.
     aversion: Positive = 6.0
@@ -40,6 +46,12 @@ class OrderSettings(Section):
     option_fee: float = Field(0.0, ge=0)  # per contract
     future_fee: float = Field(0.0, ge=0)
     paper_account: bool = True
+    allow_uncovered: bool = False  # give orders although lines are left out
+    books: dict[str, BookOrderSettings] = Field(default_factory=dict)
+
+    def allows_uncovered(self, book: str) -> bool:
+        own = self.books[book].allow_uncovered if book in self.books else None
+        return self.allow_uncovered if own is None else own
 
     @field_validator("excluded_roots")
     @classmethod

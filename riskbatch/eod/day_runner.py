@@ -4,13 +4,15 @@ import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
+from sqlalchemy import Connection
 
 from riskbatch.arrays import Floats, day_number, to_date
 from riskbatch.desk.marking import report_lines
 from riskbatch.eod.analysis import DayAnalysis, keeping_options
-from riskbatch.eod.books.findings import book_findings
-from riskbatch.eod.books.holdings import BookReader, Holdings
+from riskbatch.eod.books.findings import book_doubts, book_findings
+from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.books.pnl import book_pnl
+from riskbatch.eod.books.reader import BookReader
 from riskbatch.eod.books.risk import book_risk, shortfall_shares
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.end_of_day import Checkpoint, DayResult, end_of_day, paper_account
@@ -21,7 +23,7 @@ from riskbatch.findings import Finding
 from riskbatch.market.history import History
 from riskbatch.model.basis import lattice_prices
 from riskbatch.store import packing
-from riskbatch.store.access import journal, stored_results
+from riskbatch.store.access import journal, stored_orders, stored_results
 from riskbatch.store.access.stored_days import LoadedDay
 from riskbatch.store.access.stored_results import Ids, Rows
 from riskbatch.workspace.calendar import Calendar
@@ -48,11 +50,11 @@ class DayRunner:
             self._ids = Ids(connection)
             self._settings_id = settings_id(connection, context)
             self._changed_keys = changed_keys(connection, context)
+            self._last_ever_done = journal.last_ever_done(connection, context.id) or dt.date.min
             stored = stored_results.read_checkpoints(connection, context.id, self._depth)
         self._recent = [packing.unpack(Checkpoint, arrays) for arrays in stored]
-        self._books = BookReader(
-            context, self._listing, to_date(self._day_before(day_number(first)))
-        )
+        since = to_date(self._day_before(day_number(first)))
+        self._books = BookReader(context, self._listing, history, since)
 
     @property
     def is_first(self) -> bool:
@@ -92,6 +94,8 @@ class DayRunner:
             message = " ".join(absent) or f"Hedged with model {model_id}."
             run_id = journal.record_run(connection, context.id, day.date, "run", "ok", message)
             stored_results.write_day(connection, header | {"run_id": run_id}, rows)
+            if self.has_books:
+                self._issue_orders(connection, day)
             journal.record_findings(connection, context.id, day.date, "result", findings)
             if checkpoint is not None:
                 stored_results.write_checkpoint(connection, day.id, packing.pack(checkpoint))
@@ -99,6 +103,15 @@ class DayRunner:
         if checkpoint is not None:
             self._recent = [*self._recent, checkpoint][-self._depth :]
         return findings + models.market.findings
+
+    def _issue_orders(self, connection: Connection, day: LoadedDay) -> None:
+        """A backtest's fills are loaded before its orders, which then find them waiting."""
+        number = self._context.id
+        for book in stored_orders.issue(connection, day.id, day.date < self._last_ever_done):
+            if self._books.has_fills_after(book, day.date):
+                stored_orders.credit_fills(
+                    connection, number, book, self._listing, day.date, day.date
+                )
 
     def _hedge(
         self, analysis: DayAnalysis, model_id: str | None
@@ -153,14 +166,16 @@ class DayRunner:
         shortfall = shortfall_shares(
             books, valuation, risk, outcomes, analysis.scenarios, market, models.basis
         )
+        doubts = book_doubts(holdings, lines.greeks[:, 0] * market.curve.level, job.orders)
         rows = [
-            *book_rows.summary_rows(holdings, totals, pnl, risk, ids),
+            *book_rows.summary_rows(holdings, totals, pnl, risk, job, ids),
+            *book_rows.doubt_rows(holdings, doubts, ids),
             *book_rows.line_rows(holdings, lines, shortfall, ids),
             *book_rows.explain_rows(holdings, pnl, before, ids),
             *risk_rows.stress_rows(analysis, result, holdings, history, job, ids),
             *order_rows.order_rows(result.orders, holdings, analysis, job, ids),
         ]
-        return rows, [*book_findings(holdings), *pnl.findings]
+        return rows, [*book_findings(holdings, doubts), *pnl.findings]
 
     def _day_before(self, day: int) -> int:
         """The last day done, or before the first, the session before."""

@@ -15,6 +15,8 @@ from riskbatch.eod.calendar_changes import first_changed_day
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.model_registry import first_day, out_of_date
 from riskbatch.errors import RiskbatchError
+from riskbatch.store.access import stored_doubts, stored_results
+from riskbatch.store.access.stored_limits import keep_breaches
 from riskbatch.store.schema.base import now
 from riskbatch.store.schema.inputs import BOOK_KINDS, Change, Day, File, Portfolio
 from riskbatch.store.schema.log import Finding, RestatedResult, Restatement, Settings
@@ -49,6 +51,8 @@ def apply_changes(context: JobContext, redo_from: dt.date | None = None) -> None
             if date:
                 causes.append((date, f"the training days of model {model.id}"))
             _supersede(connection, context, Model.id == model.id)
+        if date := _day_with_settled_doubts(connection, context):
+            causes.append((date, "a confirmation or allow_uncovered"))
         if causes:
             _delete_results(connection, context, causes)
         if market_dates:
@@ -83,6 +87,17 @@ def settings_id(connection: Connection, context: JobContext) -> int:
     row = {"underlying_id": context.id, "job": json.dumps(context.job.result_keys())}
     number = connection.scalar(select(Settings.id).filter_by(**row))
     return number or connection.execute(insert(Settings).returning(Settings.id), row).scalar_one()
+
+
+def _day_with_settled_doubts(connection: Connection, context: JobContext) -> dt.date | None:
+    """The last day done, if the user has since changed what withholds its orders."""
+    date = stored_results.last_hedged(connection, context.id)
+    doubts = stored_doubts.read_day(connection, context.id, date) if date else []
+    confirmed = stored_doubts.read_confirmed(connection) if doubts else set()
+    allows = context.job.orders.allows_uncovered
+    is_settled = any((doubt.name, doubt.message) in confirmed for doubt in doubts)
+    stored = stored_doubts.read_allowances(connection, context.id, date) if date else {}
+    return date if is_settled or any(allows(book) != was for book, was in stored.items()) else None
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
@@ -125,6 +140,7 @@ def _delete_results(
         HedgeResult.day_id.in_(days), HedgeResult.portfolio_id.in_(watched)
     )
     connection.execute(insert(RestatedResult).from_select(["restatement_id", *kept], before))
+    keep_breaches(connection, context.id, start)
     connection.execute(delete(Result).where(Result.day_id.in_(days)))
     _delete_findings(connection, context, "result", Finding.date >= start)
 

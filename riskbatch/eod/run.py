@@ -18,7 +18,7 @@ from riskbatch.eod.model_registry import ModelRegistry
 from riskbatch.eod.training import TrainReport, retrain_out_of_date, train_model, train_when_due
 from riskbatch.eod.workers import Workers
 from riskbatch.errors import RiskbatchError
-from riskbatch.findings import Finding
+from riskbatch.findings import DOUBT_KINDS, Finding
 from riskbatch.market.history import History
 from riskbatch.progress import track
 from riskbatch.stopping import stop_if_requested
@@ -38,6 +38,7 @@ _WORTH_SAYING = (
     "incomplete_book",
     "position_break",
     "far_fill",
+    *DOUBT_KINDS,
     "estimated_settlement",
     "hedge_fallback",
     "few_usable_quotes",
@@ -86,7 +87,7 @@ def run(
         waiting = _waiting_days(context, start, end, redo)
         report = RunReport(context.name)
         days = [day for day in waiting if day.status == "ok"]
-        _note_limits(context, days)
+        _note_limits(context, days, start if redo else None)
         if days:
             _run_days(context, registry, days, workers, report)
         for day in waiting:
@@ -149,11 +150,15 @@ def _waiting_days(
     return waiting
 
 
-def _note_limits(context: JobContext, waiting: list[LoadedDay]) -> None:
-    """Changed limits hold from the first day that waits, or else from the last one done."""
+def _note_limits(context: JobContext, waiting: list[LoadedDay], redo_from: dt.date | None) -> None:
+    """Changed limits hold from a redo's first day, or the first new day, or else the latest one.
+
+    So a restatement checks each past day against the limits that were then in force.
+    """
     with context.workspace.database.write() as connection:
-        start = waiting[0].date if waiting else stored_results.last_done(connection, context.id)
-        if start is not None:
+        latest = journal.last_ever_done(connection, context.id)
+        new = [day.date for day in waiting if latest is None or day.date > latest]
+        if start := redo_from or (new[0] if new else latest):
             write_limits(connection, context.id, context.job.limits, start)
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.feeds import kind_in_name, kind_of_feed
 from riskbatch.ingest.cells.names import side_sign, word
 from riskbatch.ingest.cells.numbers import parse_number
 from riskbatch.ingest.layouts import USUAL_NAMES
@@ -11,9 +12,8 @@ from riskbatch.ingest.matching import Match, find_columns
 from riskbatch.ingest.request import Request
 from riskbatch.ingest.settings import BOOK_KINDS
 
-_TRADES_NAME = re.compile(r"(?<!tasty)trade|fill|exec|blotter|order|transaction")
-_POSITIONS_NAME = re.compile(r"position|holding|book|portfolio|snapshot")
 _OF_FILLS = ("fillprice", "execprice", "executionprice", "exectime", "executiontime", "filltime")
+_TRADE_DATES = ("tradedate", "tdate", "transactiondate", "activitydate")
 _OF_BOOKS = re.compile(
     r"^(?:account|acct|portfolio)(?:id|name|number|no)?$|^(?:pl|pnl)(?:open|day|ytd)?$"
     r"|unreali[sz]ed|costbasis|^(?:avg|average)cost|gainloss|^(?:net)?pos(?:ition)?$"
@@ -23,46 +23,44 @@ _CHAIN_ROWS = 40  # with fewer, a table that has quantities may be a book as wel
 
 
 def book_kind(trades: Match, file_name: str, request: Request) -> str:
-    """From the columns, then the command, then the file's name and its precedents."""
+    """From the columns, then the command or the folder, the feed's earlier files, and the name."""
     headings = {field: trades.headings[i] for field, i in trades.sides[""].items()}
-    signs = [headings[field] for field in ("trade_id", "fees", "commission") if field in headings]
-    signs += [heading for heading in headings.values() if word(heading) in _OF_FILLS]
-    signs += [headings["side"]] if closes_positions(trades) else []
+    proofs = [heading for heading in headings.values() if word(heading) in _OF_FILLS]
+    proofs += [headings["side"]] if closes_positions(trades) else []
+    # Some systems list holdings with the ids and costs of the trades that opened them.
+    hints = [headings[field] for field in ("trade_id", "fees", "commission") if field in headings]
+    earlier, asked = kind_of_feed(file_name, request.precedents), request.kind
+    has_trade_date = word(headings.get("date", "")) in _TRADE_DATES
+    # A name of digits alone may well serve two feeds.
+    is_feed = bool(re.search(r"[^\W\d_]", file_name.partition(".")[0]))
+    was_positions = earlier == "positions" and is_feed
+    signs = proofs + ([] if was_positions else hints)
     if request.positions and signs:
         raise RiskbatchError(
             f"it lists trades, as its column {signs[0]} shows, and each date would replace the "
             "whole book; use `riskbatch trades load` for it."
         )
-    if request.kind or signs:
-        return request.kind or "trades"
-    if kind := kind_in_name(file_name) or kind_in_name(request.folder):
-        return kind
-    if word(headings.get("date", "")) in ("tradedate", "tdate", "transactiondate", "activitydate"):
+    if asked or kind_in_name(request.folder) == "trades":
+        return asked or "trades"
+    if was_positions and proofs:
+        raise RiskbatchError(
+            f"its column {proofs[0]} shows trades, but the earlier files with such a name were "
+            "positions; use `riskbatch trades load` if it does list trades."
+        )
+    if signs:
         return "trades"
+    kind = kind_in_name(request.folder) or (earlier if is_feed else None) or kind_in_name(file_name)
+    if kind or has_trade_date:
+        return kind or "trades"
     is_dated = "date" in headings or ("time" in headings and "side" in headings)
     if word(headings["price"]) != "price" or not is_dated:
         return "positions"  # with what they cost
-    # With no book stored, a snapshot can replace nothing.
-    if kind := request.precedents.get(
-        name_pattern(file_name), None if request.precedents else "positions"
-    ):
-        return kind
+    if earlier or not request.precedents:  # with no book stored, a snapshot can replace nothing
+        return earlier or "positions"
     raise RiskbatchError(
         "it could list either holdings or trades; use `riskbatch positions load` or `riskbatch "
         "trades load`, or put the word positions or trades in its name."
     )
-
-
-def kind_in_name(name: str) -> str | None:
-    is_trades, is_positions = (
-        bool(p.search(name.casefold())) for p in (_TRADES_NAME, _POSITIONS_NAME)
-    )
-    return None if is_trades == is_positions else "trades" if is_trades else "positions"
-
-
-def name_pattern(file_name: str) -> str:
-    """What the daily files of one feed have in common."""
-    return re.sub(r"\d+", "#", file_name.casefold())
 
 
 def closes_positions(match: Match) -> bool:

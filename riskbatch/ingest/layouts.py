@@ -82,6 +82,12 @@ KIND_NAMES = {
         *("averageprice", "avgprice", "premium"),
     ),
 }
+# What a book's row may say beside its terms. No layout depends on these.
+EVIDENCE_NAMES = {
+    "effect": ("effect", "poseffect", "positioneffect", "openclose", "opencloseindicator"),
+    "market_value": ("marketvalue", "mktval", "mktvalue", "currentvalue", "positionvalue", "value"),
+    "mark": ("mark", "markprice", "lastprice", "last", "closeprice", "price"),
+}
 # The price only where there is no bid and ask, since a mid hides a zero bid or a wide spread.
 MID_NAMES = ("mid", "midprice", "midpoint", "mark", "markprice")
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol, get_args
 from riskbatch.desk.contracts import Listing
 from riskbatch.desk.products import PRODUCTS, index_of
 from riskbatch.errors import RiskbatchError
+from riskbatch.feeds import Precedents
 from riskbatch.ingest.cells.names import known_underlying, plain_name
 from riskbatch.ingest.settings import DateOrder, DecimalMark, InputSettings, is_encoding
 
@@ -19,6 +20,8 @@ class Exchange(Protocol):
     listing: Listing
 
     def local(self, time: dt.datetime) -> dt.datetime: ...
+
+    def in_utc(self, time: dt.datetime) -> dt.datetime: ...
 
     def session_of(self, time: dt.datetime) -> dt.date: ...
 
@@ -36,9 +39,8 @@ class Request:
     book: str | None = None
     role: str | None = None
     is_hypothetical: bool = False  # trades for a what-if, which need no date or price
-    # The kind of the books' earlier files, by the pattern of their names.
-    precedents: Mapping[str, str] = field(default_factory=dict)
-    folder: str = ""  # the name of the one that holds the file
+    precedents: Precedents = field(default_factory=dict)
+    folder: str = ""  # of the inbox, if its name tells the file's kind
     exchanges: Callable[[str], Exchange] | None = None  # by underlying
     # Roots that a job file adds, with their index; and those that are underlyings in their own
     # right here, as XSP is for a desk that loads its quotes.
@@ -46,6 +48,8 @@ class Request:
     expiry: dt.date | None = None
     quoted: Collection[str] = ()  # the underlyings that have quotes
     books: Mapping[str, str] = field(default_factory=dict)  # the stored ones, with an underlying
+    # Whether an underlying's quotes have had a root and an expiry.
+    is_quoted: Callable[[str, str, dt.date], bool] = lambda *_: False
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *get_args(DateOrder)):
@@ -58,8 +62,8 @@ class Request:
             raise RiskbatchError("--underlying is empty; give a name such as SPX.")
         if self.book is not None and not self.book.strip():
             raise RiskbatchError("--book is empty; give the book's name.")
-        if self.role not in (None, "hedge"):
-            raise RiskbatchError("--role must be hedge.")
+        if self.role not in (None, "hedge", "own"):
+            raise RiskbatchError("--role must be hedge or own.")
 
     @property
     def kind(self) -> str | None:
@@ -80,6 +84,12 @@ class Request:
         if self.exchanges:
             return self.exchanges(underlying).listing
         return Listing(tuple(p for p in PRODUCTS if p.index == underlying), lambda day: day)
+
+    def in_utc(self, underlying: str, time: dt.datetime) -> dt.datetime:
+        """Without a zone, as times are stored. One that had none is taken as the exchange's."""
+        if self.exchanges and self.covers(underlying):
+            time = self.exchanges(underlying).in_utc(time)
+        return (time.astimezone(dt.UTC) if time.tzinfo else time).replace(tzinfo=None)
 
     @cached_property
     def wanted(self) -> str | None:

@@ -1,70 +1,116 @@
-"""Store a file's fills beside the books' earlier ones, and say what is doubtful about them."""
+"""Add a file's trades to the books' ledgers, and say what is doubtful about them."""
 
 import datetime as dt
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from sqlalchemy import Connection
 
-from riskbatch.desk.contracts import Contract, Listing, Terms
-from riskbatch.desk.fills import Execution, Merged, far_from_mark, merge_fills
+from riskbatch.desk.contracts import Contract, Terms
+from riskbatch.desk.fills import far_from_mark
 from riskbatch.desk.holdings import Line, checked_fill, with_contract
+from riskbatch.desk.ledger.rows import CORRECTED_WITHIN, may_cancel, trade_key
+from riskbatch.ingest.cells.dates import dates_in_name
+from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.kinds.positions import PositionLine
 from riskbatch.ingest.kinds.trades import TradeLine
+from riskbatch.ingest.reader import Contents
 from riskbatch.ingest.request import Request
+from riskbatch.loading.ledger import LedgerUpdate
 from riskbatch.loading.outcome import Outcome
-from riskbatch.store.access import stored_books, stored_fills
-from riskbatch.store.access.stored_files import Counts, record_change
+from riskbatch.loading.retakes import retaken
+from riskbatch.store.access import stored_books, stored_fills, stored_ledger
 
 _NOT_COLUMNS = ("book", "underlying", "time")
 
 
 def store_fills(
     connection: Connection,
-    trades: list[TradeLine],
+    contents: Contents,
+    path: Path,
     file_id: int,
     ids: dict[str, int],
     request: Request,
     replaces_days: bool,
 ) -> Outcome:
     by_book = defaultdict(list)
-    for trade in trades:
+    for trade in (*contents.trades, *contents.books.other_trades):
         by_book[trade.position.book].append(trade)
-    outcome = Outcome()
-    changes: dict[tuple[int, dt.date], Counter[str]] = defaultdict(Counter)
-    for book, lines in sorted(by_book.items()):
+    update, outcome = LedgerUpdate(connection, request.listing), Outcome()
+    for book, trades in sorted(by_book.items()):
+        trades.sort(key=lambda trade: trade.position.line)
         book_id = stored_fills.book_id(connection, book)
-        dates = [line.position.date for line in lines]
-        stored = stored_fills.read_near(connection, book_id, min(dates), max(dates))
-        live, cancelled = (
-            [_stored(row, request) for row in stored.values() if row.status == status]
-            for status in ("live", "cancelled")
-        )
-        rows = [_loaded(line, place, request) for place, line in enumerate(lines)]
-        merged = merge_fills(live, cancelled, rows, replaces_days=replaces_days)
-
-        own = [(fill, "live") for fill in merged.added]
-        own += [(fill, "cancelled") for fill in merged.cancelled if not fill.is_stored]
         place = {"portfolio_id": book_id, "file_id": file_id}
-        stored_fills.add(
-            connection, [place | _row(lines[f.origin], f, ids) | {"status": s} for f, s in own]
+        statement = place | _statement(trades, contents, path) | {"replaces_days": replaces_days}
+        rows = [place | _row(trade, ids, contents.books.unended_line) for trade in trades]
+        stored_ledger.add(connection, statement, rows)
+        days = {trade.position.date for trade in trades}
+        days |= stored_ledger.days_with_fills(
+            connection, book_id, statement["first_date"], statement["last_date"]
         )
-        struck = [fill for fill in merged.cancelled if fill.is_stored]
-        for fills, status in ((merged.replaced, "replaced"), (struck, "cancelled")):
-            stored_fills.set_status(connection, [fill.origin for fill in fills], status)
-        for fill in merged.added:
-            changes[ids[lines[fill.origin].position.underlying], fill.date]["came"] += 1
-        for fill in (*merged.replaced, *struck):
-            changes[stored[fill.origin].underlying_id, fill.date]["went"] += 1
-        outcome.warnings += _doubts(connection, lines, merged, ids, request)
-        if not replaces_days:
-            outcome.warnings += _left_standing(connection, file_id, rows, live, merged, stored)
-    for (underlying_id, date), counted in sorted(changes.items()):
-        both = min(counted["came"], counted["went"])
-        outcome.changes.append(Counts(counted["came"] - both, both, counted["went"] - both))
-        record_change(connection, file_id, underlying_id, date, "trades", outcome.changes[-1])
+        for old in retaken(connection, path, statement, rows):
+            stored_ledger.set_replaced(connection, book_id, old.file_id, file_id)
+            days.update(
+                r.date for r in stored_ledger.read_file_rows(connection, book_id, old.file_id)
+            )
+            contents.ledger.note(f"It is {old.name} taken again, and replaces that file's rows.")
+        update.read_again(book, days)
+    outcome.changes = update.finish(file_id)
+    outcome.warnings += _faults(connection, update, file_id, request)
+    outcome.warnings += update.new_doubts
     return outcome
+
+
+def _statement(trades: list[TradeLine], contents: Contents, path: Path) -> dict[str, Any]:
+    """What kind of export the file is, and which days it covers."""
+    match = contents.matches[0]
+    cancelled = {(t.position.date, t.position.contract) for t in trades if t.is_cancellation}
+    # A cancellation and its rebooking may bear a date from before the days that the file covers.
+    usual = [t for t in trades if (t.position.date, t.position.contract) not in cancelled]
+    as_of = max(max(_days(trade)[1:], default=trade.position.date) for trade in trades)
+    first, last = match.facts.get("period") or (
+        min((max(_days(trade)) for trade in usual), default=as_of),
+        as_of,
+    )
+    named = [day for day in dates_in_name(path.name).values() if day - last <= CORRECTED_WITHIN]
+    headings = () if match.layout.is_statement else sorted(map(word, match.headings))
+    return {
+        "feed": " ".join((contents.layout, *headings)),
+        "account": ", ".join(sorted(contents.books.accounts)),
+        "is_brokers": match.layout.is_statement,
+        "first_date": first,
+        "last_date": last,
+        "as_of": max(as_of, last, *named),
+        "is_migrated": False,
+    }
+
+
+def _days(trade: TradeLine) -> list[dt.date]:
+    """Its session, and then any other days that it bears."""
+    others = (trade.evidence.calendar_day, trade.evidence.posted_last)
+    return [trade.position.date, *filter(None, others)]
+
+
+def _row(trade: TradeLine, ids: dict[str, int], unended_line: int | None) -> dict[str, Any]:
+    line = trade.position
+    texts = {"trade_id": trade.trade_id, "trade_key": trade_key(trade.trade_id)}
+    said = line._asdict() | trade.evidence._asdict() | texts
+    return {
+        **{name: value for name, value in said.items() if name not in _NOT_COLUMNS},
+        **{
+            name: said[name] or None
+            for name in (*texts, "effect", "execution_id", "transaction_id")
+        },
+        "underlying_id": ids.get(line.underlying),
+        "price": trade.price,
+        "fees": trade.fees,
+        "event": trade.event,
+        "may_cancel": may_cancel(trade.event, trade.trade_id, line.quantity, trade.price),
+        "may_be_cut": line.line == unended_line,
+    }
 
 
 def unknown_products(
@@ -73,7 +119,7 @@ def unknown_products(
     """Of a snapshot's lines, those whose product is not known, or is assumed."""
     quoted: dict[str, set[str]] = {}
     for line in (line for line in lines if not line.problem and not line.multiplier):
-        listing, name = _listing(line.underlying, request), line.underlying
+        listing, name = request.listing(line.underlying), line.underlying
         if line.type == "future" and not listing.named(line.root, "future"):
             held = with_contract(as_line(line), listing)
             if held.contract:
@@ -90,98 +136,33 @@ def unknown_products(
                 )
 
 
-def _listing(underlying: str, request: Request) -> Listing:
-    assert request.exchanges is not None
-    return request.exchanges(underlying).listing
-
-
 def as_line(row: Any) -> Line:
     terms = Terms(*(getattr(row, name) for name in stored_books.TERMS))
     return Line(row.line, terms, row.quantity, row.role or "", row.problem)
 
 
-def _key(row: Any, request: Request) -> Hashable:
-    line = with_contract(as_line(row), _listing(row.underlying, request))
-    return row.underlying, line.contract or line.terms
-
-
-def _stored(row: Any, request: Request) -> Execution:
-    figures = (row.quantity, row.price, row.fees, row.role or "", row.trade_id or "")
-    return Execution(row.date, _key(row, request), *figures, row.id, is_stored=True)
-
-
-def _loaded(trade: TradeLine, place: int, request: Request) -> Execution:
-    line = trade.position
-    figures = (line.quantity, trade.price, trade.fees, line.role or "", trade.trade_id)
-    return Execution(
-        line.date, _key(line, request), *figures, place, is_cancellation=trade.is_cancellation
-    )
-
-
-def _row(trade: TradeLine, fill: Execution, ids: dict[str, int]) -> dict[str, Any]:
-    line = trade.position._asdict()
-    return {name: value for name, value in line.items() if name not in _NOT_COLUMNS} | {
-        "underlying_id": ids[line["underlying"]],
-        "price": fill.price,
-        "fees": fill.fees,
-        "role": fill.role or None,
-        "trade_id": fill.trade_id or None,
-    }
-
-
-def _doubts(
-    connection: Connection,
-    lines: list[TradeLine],
-    merged: Merged,
-    ids: dict[str, int],
-    request: Request,
+def _faults(
+    connection: Connection, update: LedgerUpdate, file_id: int, request: Request
 ) -> Iterator[str]:
-    yield from (f"line {lines[f.origin].position.line} {text}." for f, text in merged.warnings)
+    """Of the fills that this file has brought."""
     quoted: dict[str, set[str]] = {}
-    for trade in (lines[place] for place in sorted(fill.origin for fill in merged.added)):
-        line, listing = trade.position, _listing(trade.position.underlying, request)
-        if line.problem or trade.price is None:
-            continue  # reported with the file's other faulty lines
-        if not listing.knows(line.root) and line.underlying not in quoted:
-            quoted[line.underlying] = stored_books.quoted_roots(connection, ids[line.underlying])
-        checked = checked_fill(as_line(line), line.date, listing, quoted.get(line.underlying, ()))
-        if checked.contract is None:
-            yield f"line {line.line} leaves the book {line.book} incomplete. {checked.problem}"
-        elif doubt := _far(
-            connection, ids[line.underlying], line.date, checked.contract, trade.price
-        ):
-            yield f"line {line.line}: {doubt}"
-
-
-def _far(
-    connection: Connection, underlying_id: int, date: dt.date, contract: Contract, price: float
-) -> str | None:
-    """Against the quotes loaded so far. The run compares it with the day's mark as well."""
-    level, quote = stored_fills.quoted_price(connection, underlying_id, date, contract)
-    mark = quote if contract.is_option else level
-    return far_from_mark(contract, price, mark, level or contract.strike) if mark else None
-
-
-def _left_standing(
-    connection: Connection,
-    file_id: int,
-    rows: list[Execution],
-    live: list[Execution],
-    merged: Merged,
-    stored: dict[int, Any],
-) -> Iterator[str]:
-    """A file that comes again under its name, without some of its fills, may be a correction."""
-    namesakes = stored_fills.namesakes(connection, file_id)
-    looks, dates = {row.look for row in rows}, {row.date for row in rows}
-    gone = {fill.origin for fill in (*merged.replaced, *merged.cancelled) if fill.is_stored}
-    left = [
-        fill
-        for fill in live
-        if stored[fill.origin].file_id in namesakes and fill.date in dates
-        if fill.look not in looks and fill.origin not in gone
-    ]
-    if left:
-        yield (
-            f"an earlier file of this name gave {len(left)} other fills of these days, and they "
-            "still count; if this one corrects it, load it again with --replace."
-        )
+    marks: dict[tuple[int, dt.date, Contract], tuple[float | None, float | None]] = {}
+    for book, columns in sorted(update.new_fills, key=lambda pair: pair[1]["line"]):
+        fill = SimpleNamespace(**columns)
+        if fill.file_id != file_id or fill.problem or fill.price is None:
+            continue  # a faulty line is reported with the file's others
+        name = update.names[fill.underlying_id]
+        listing = request.listing(name)
+        if not listing.knows(fill.root) and name not in quoted:
+            quoted[name] = stored_books.quoted_roots(connection, fill.underlying_id)
+        checked = checked_fill(as_line(fill), fill.date, listing, quoted.get(name, ()))
+        if (contract := checked.contract) is None:
+            yield f"line {fill.line} leaves the book {book} incomplete. {checked.problem}"
+            continue
+        # Against the quotes loaded so far. The run compares it with the day's mark as well.
+        if (key := (fill.underlying_id, fill.date, contract)) not in marks:
+            marks[key] = stored_fills.quoted_price(connection, *key)
+        level, quote = marks[key]
+        mark = quote if contract.is_option else level
+        if mark and (doubt := far_from_mark(contract, fill.price, mark, level or contract.strike)):
+            yield f"line {fill.line}: {doubt}"

@@ -13,8 +13,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from sqlalchemy import Connection
+
+from riskbatch import feeds
 from riskbatch.errors import RiskbatchError
-from riskbatch.ingest.book_kind import name_pattern
 from riskbatch.ingest.files import formats
 from riskbatch.ingest.kinds.trades import TradeLine
 from riskbatch.ingest.reader import read_file
@@ -23,7 +25,8 @@ from riskbatch.ingest.statements.brokers import BROKERS
 from riskbatch.loading.report import LoadReport
 from riskbatch.loading.reporting import report_of
 from riskbatch.loading.storing import store
-from riskbatch.store.access import journal, stored_files, stored_positions
+from riskbatch.reports import behind
+from riskbatch.store.access import journal, stored_doubts, stored_files, stored_positions
 from riskbatch.store.database import DatabaseError
 from riskbatch.store.locks import BusyError
 from riskbatch.workspace.exchange import Exchange
@@ -43,7 +46,7 @@ class LoadOptions(TypedDict, total=False):
     positions: bool  # refuse any other kind of file
     trades: bool  # likewise
     book: str | None  # the book of every line of positions or trades
-    role: str | None  # "hedge", for the lines that give none
+    role: str | None  # hedge or own, for the lines that give none
     dry_run: bool
     replace: bool  # load a known file again, and let it replace whole days
     date_order: str | None  # dmy, mdy or ymd
@@ -104,6 +107,9 @@ def load_file(workspace: OpenWorkspace, path: Path, **options: Unpack[LoadOption
         with suppress(DatabaseError), workspace.database.write() as connection:
             underlying_id = journal.underlying_ids(connection).get(request.wanted or "")
             journal.record_run(connection, underlying_id, request.date, "load", "failed", message)
+            kind = request.kind or feeds.likely_kind(path.name, request.folder, request.precedents)
+            if kind and _is_new(connection, path):
+                stored_doubts.record_refusal(connection, _printable(path.name), kind, request.book)
     raise RefusedError(message)
 
 
@@ -122,21 +128,34 @@ def _request(workspace: OpenWorkspace, path: Path, options: LoadOptions) -> Requ
     said: dict[str, Any] = {k: v for k, v in options.items() if k not in ("dry_run", "replace")}
     with workspace.database.read() as connection:
         books, quoted = stored_positions.books(connection), stored_positions.quoted(connection)
+        precedents = feeds.precedents(stored_files.book_files(connection))
+
+    @cache
+    def is_quoted(underlying: str, root: str, expiry: dt.date) -> bool:
+        with workspace.database.read() as connection:
+            return stored_positions.is_quoted(connection, underlying, root, expiry)
+
     return Request(
         **said,
         books=books,
         quoted=quoted,
         jobs={underlying: job.input for underlying, job in workspace.jobs.items()},
-        folder=path.parent.name if path.parent.parent == workspace.inbox else "",
+        folder=_folder(workspace, path),
         exchanges=cache(lambda name: Exchange(workspace.job_files.job_or_stand_in(name))),
         indices=_indices(workspace),
-        precedents=_precedents(workspace),
+        precedents=precedents,
+        is_quoted=is_quoted,
     )
 
 
-def _precedents(workspace: OpenWorkspace) -> dict[str, str]:
-    with workspace.database.read() as connection:
-        return {name_pattern(name): kind for name, kind in stored_files.book_files(connection)}
+def _folder(workspace: OpenWorkspace, path: Path) -> str:
+    """At any depth: a file that is copied back from loaded/ lies under a folder of its time."""
+    folder, inbox = path.absolute().parent, workspace.inbox.absolute()
+    return (
+        feeds.telling_folder(folder.relative_to(inbox).parts)
+        if folder.is_relative_to(inbox)
+        else ""
+    )
 
 
 def _indices(workspace: OpenWorkspace) -> dict[str, str]:
@@ -182,10 +201,26 @@ def _load(
             raise RiskbatchError("it changed while it was read; load it once it is complete.")
         if dry_run:
             return report_of(path, contents, None)
-        outcome = store(workspace.database, contents, identity, request, replace=replace)
+        with behind.changing(workspace.reports):
+            outcome = store(workspace.database, contents, path, identity, request, replace=replace)
         if outcome is None:
             return LoadReport(path, contents.kind, contents.layout, "already_loaded")
         return report_of(path, contents, outcome)
+
+
+def _is_new(connection: Connection, path: Path) -> bool:
+    """Whether there is such a file, with bytes that no load has taken."""
+    try:
+        return path.is_file() and not stored_files.find_file(
+            connection, {"sha256": _checksum(path)}
+        )
+    except OSError:
+        return True
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _require_file(path: Path) -> None:
@@ -203,8 +238,7 @@ def _version(path: Path) -> tuple[int, int]:
 
 def _identity(path: Path, request: Request) -> dict[str, str]:
     try:
-        with path.open("rb") as stream:
-            checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+        checksum = _checksum(path)
     except PermissionError:
         raise RiskbatchError("this user may not read it; change its permissions.") from None
     options = {

@@ -1,25 +1,24 @@
 """Take back a book, or one snapshot of it, that was loaded by mistake."""
 
 import datetime as dt
-from contextlib import ExitStack
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.store.access import journal, stored_books, stored_positions
+from riskbatch.loading.storing import books_locked
+from riskbatch.reports import behind
+from riskbatch.store.access import journal, stored_books, stored_orders, stored_positions
 from riskbatch.store.access.stored_files import Counts, record_change
-from riskbatch.store.locks import writer_lock
+from riskbatch.workspace.exchange import Exchange
 from riskbatch.workspace.folders import OpenWorkspace
 
 
 def remove_positions(workspace: OpenWorkspace, book: str, date: dt.date | None) -> str:
     """The rows are kept, and no longer count. Returns a sentence on what was done."""
     database = workspace.database
-    with ExitStack() as stack:
-        stack.enter_context(writer_lock(database, "the books"))
-        with database.read() as connection:
-            underlyings = sorted(stored_positions.underlyings_held(connection, [book])[book])
-        for name in underlyings:
-            stack.enter_context(writer_lock(database, name))
-        connection = stack.enter_context(database.write())
+    with (
+        books_locked(database, [book]) as held,
+        behind.changing(workspace.reports),
+        database.write() as connection,
+    ):
         removed, ids = (
             stored_positions.remove(connection, book, date),
             journal.underlying_ids(connection),
@@ -36,9 +35,10 @@ def remove_positions(workspace: OpenWorkspace, book: str, date: dt.date | None) 
             what = f"snapshot of book {book}" if date else f"book {book}"
             raise RiskbatchError(f"There is no {what}; the books are: {names}.")
         kind, first, file_id = min(removed, key=lambda entry: entry[1])
-        for name in underlyings:
-            record_change(
-                connection, file_id, ids[name], first, kind, Counts(n_removed=len(removed))
-            )
+        for name in sorted(held[book]):
+            counts = Counts(n_removed=len(removed))
+            record_change(connection, file_id, ids[name], first, kind, counts, [book])
+            listing = Exchange(workspace.job_files.job_or_stand_in(name)).listing
+            stored_orders.credit_fills(connection, ids[name], book, listing, first, dt.date.today())
     what = f"the snapshot of book {book} on {date}" if date else f"book {book} with all its fills"
     return f"Removed {what}; the next `riskbatch run` restates from {first}."

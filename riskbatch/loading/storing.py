@@ -4,12 +4,14 @@ import datetime as dt
 import itertools
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from sqlalchemy import Connection
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.ingest.kinds.books import BookRows
 from riskbatch.ingest.kinds.positions import PositionLine
 from riskbatch.ingest.reader import Contents
 from riskbatch.ingest.request import Request
@@ -19,6 +21,7 @@ from riskbatch.loading.outcome import Outcome, total
 from riskbatch.progress import track
 from riskbatch.store.access import journal, stored_files, stored_positions
 from riskbatch.store.access.corrections import Mode
+from riskbatch.store.access.stored_files import Counts
 from riskbatch.store.access.stored_quotes import WRITERS, QuoteWriter
 from riskbatch.store.database import Database
 from riskbatch.store.locks import writer_lock
@@ -26,28 +29,41 @@ from riskbatch.store.locks import writer_lock
 _MAX_STRIKE_OVER_SPOT = 100
 
 
-def store(
-    database: Database,
-    contents: Contents,
-    identity: dict[str, str],
-    request: Request,
-    *,
-    replace: bool,
-) -> Outcome | None:
-    """None if another process stored the same file while this one was reading it."""
-    books = {line.book for line in contents.book_lines}
+@contextmanager
+def books_locked(
+    database: Database, books: Collection[str], underlyings: Collection[str] = ()
+) -> Iterator[dict[str, set[str]]]:
+    """Be the only writer of some underlyings, and of those that some books hold, which it gives."""
     with ExitStack() as stack:
-        names = {underlying for underlying, _ in contents.days}
         held: dict[str, set[str]] = {}
         if books:
             # Books span underlyings, so which of those to lock is itself read under a lock.
             stack.enter_context(writer_lock(database, "the books"))
             with database.read() as connection:
                 held = stored_positions.underlyings_held(connection, books)
-        names = names.union(*held.values())
-        for name in sorted(names):
+        for name in sorted(set(underlyings).union(*held.values())):
             stack.enter_context(writer_lock(database, name))
-        connection = stack.enter_context(database.write())
+        yield held
+
+
+def store(
+    database: Database,
+    contents: Contents,
+    path: Path,
+    identity: dict[str, str],
+    request: Request,
+    *,
+    replace: bool,
+) -> Outcome | None:
+    """None if another process stored the same file while this one was reading it."""
+    lines = contents.books.all_lines
+    names = {underlying for underlying, _ in contents.days} | {line.underlying for line in lines}
+    names.discard("")  # of what is not covered
+    with (
+        books_locked(database, {line.book for line in lines}, names) as held,
+        database.write() as connection,
+    ):
+        names = names.union(*held.values())
         if not replace and stored_files.find_file(connection, identity, contents.kind):
             return None
         ids = {name: journal.add_underlying(connection, name) for name in sorted(names)}
@@ -55,6 +71,7 @@ def store(
         columns = {
             "kind": contents.kind,
             "layout": contents.layout,
+            "n_bytes": path.stat().st_size,
             "n_read": ledger.n_read,
             "n_stored": contents.n_kept,
             "n_set_aside": ledger.counts.total(),
@@ -65,9 +82,9 @@ def store(
         if contents.kind in ("positions", "trades"):
             _check_strikes(connection, contents.book_lines)
             if contents.kind == "trades":
-                outcome = store_fills(connection, contents.trades, file_id, ids, request, replace)
+                outcome = store_fills(connection, contents, path, file_id, ids, request, replace)
             else:
-                outcome = _store_positions(connection, contents.positions, file_id, ids, held)
+                outcome = _store_positions(connection, contents.books, file_id, ids, held)
                 outcome.warnings += unknown_products(connection, contents.positions, ids, request)
             return outcome
         if contents.kind == "quotes":
@@ -96,22 +113,30 @@ def _store_days(
 
 def _store_positions(
     connection: Connection,
-    lines: list[PositionLine],
+    books: BookRows,
     file_id: int,
     ids: dict[str, int],
     held: dict[str, set[str]],
 ) -> Outcome:
-    snapshots = defaultdict(list)
-    for line in lines:
+    snapshots: dict[tuple[dt.date, str], list[PositionLine]] = defaultdict(list)
+    uncovered = defaultdict(list)
+    for line, value in books.uncovered:
+        said = {"symbol": line.root, "expiry": line.expiry, "quantity": line.quantity}
+        uncovered[line.date, line.book].append(said | {"market_value": value})
+        snapshots.setdefault((line.date, line.book), [])
+    for line in books.positions:
         snapshots[line.date, line.book].append(line)
         held[line.book].add(line.underlying)
     outcome = Outcome()
-    changes = defaultdict(list)
+    changes: dict[tuple[str, dt.date], dict[str, Counts]] = defaultdict(dict)
     outcome.warnings += _left_behind(connection, list(snapshots))
     for (date, book), snapshot in sorted(snapshots.items()):
         other = stored_positions.other_source(connection, book, date, file_id)
         rows = [line._asdict() | {"underlying_id": ids[line.underlying]} for line in snapshot]
-        if counts := stored_positions.write_snapshot(connection, file_id, book, date, rows):
+        beside = uncovered[date, book], books.taken_at.get((book, date))
+        if counts := stored_positions.write_snapshot(
+            connection, file_id, book, date, rows, *beside
+        ):
             outcome.changes.append(counts)
             if other and counts.n_removed:
                 outcome.warnings.append(
@@ -120,11 +145,10 @@ def _store_positions(
                     "or load each with a --book of its own."
                 )
             for underlying in held[book]:
-                changes[underlying, date].append(counts)
+                changes[underlying, date][book] = counts
     for (underlying, date), parts in sorted(changes.items()):
-        stored_files.record_change(
-            connection, file_id, ids[underlying], date, "positions", total(parts)
-        )
+        place = (file_id, ids[underlying], date)
+        stored_files.record_change(connection, *place, "positions", total([*parts.values()]), parts)
     return outcome
 
 

@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, update
 
 from riskbatch.desk.limits import EVERY_BOOK, check_limits
+from riskbatch.findings import DOUBT_KINDS
 from riskbatch.operations.alerts import Concern
-from riskbatch.store.access import journal
+from riskbatch.store.access import journal, stored_results
 from riskbatch.store.access.stored_days import LoadedDay, loaded_days
 from riskbatch.store.schema.inputs import Change, Day, File, Portfolio, Underlying
 from riskbatch.store.schema.log import Finding
@@ -36,7 +37,12 @@ _DOUBTS = (
     "training_failed",
     "position_break",
     "far_fill",
+    *DOUBT_KINDS,
 )
+_LASTING = (
+    "incomplete_book",
+    *DOUBT_KINDS,
+)  # one event until it is settled; the rest are daily news
 _ESTIMATES_STAY = dt.timedelta(days=30)
 _CALENDAR_NOTICE = dt.timedelta(days=31)
 
@@ -68,9 +74,7 @@ def freshness(workspace: OpenWorkspace, job: Job) -> Freshness:
         first = connection.scalar(select(Underlying.first_run_date).filter_by(id=number))
         pending = select(func.min(Change.date)).filter_by(underlying_id=number, is_applied=False)
         changed = connection.scalar(pending.where(Change.date <= done))
-        is_live = job.schedule.expect_quotes
-        if is_live is None:
-            is_live = _has_come_promptly(connection, number)
+        is_live = _is_live(connection, job, number)
     later = [day for day in days if day.date > done and day.date >= (first or day.date)]
     return Freshness(
         days[-1] if days else None,
@@ -80,6 +84,17 @@ def freshness(workspace: OpenWorkspace, job: Job) -> Freshness:
         changed,
         is_live,
     )
+
+
+def note_next_night(workspace: OpenWorkspace, job: Job, number: int) -> None:
+    """Store when the last day's orders grow old, for the commands that read no calendar."""
+    with workspace.database.write() as connection:
+        if (done := stored_results.last_hedged(connection, number)) is None:
+            return
+        session, deadline = Timetable(job).next_deadline(done)
+        overdue_at = deadline.replace(tzinfo=None) if _is_live(connection, job, number) else None
+        own = update(Underlying).filter_by(id=number)
+        connection.execute(own.values(next_session=session, overdue_at=overdue_at))
 
 
 def review(workspace: OpenWorkspace, job: Job, fresh: Freshness, now: dt.datetime) -> list[Concern]:
@@ -109,17 +124,17 @@ def breaches(connection: Connection, job: Job, day: LoadedDay) -> list[Concern]:
 def dated_findings(
     connection: Connection, name: str, first: dt.date, last: dt.date
 ) -> list[Concern]:
-    """The findings of those days that alert. A book is incomplete from the first of them on."""
+    """The findings of those days that alert. One that lasts is news on the first of them."""
     query = select(Finding.date, Finding.kind, Finding.detail).join(Underlying)
     rows = connection.execute(
         query.where(Underlying.name == name, Finding.date.between(first, last))
         .where(Finding.kind.in_((*_DOUBTS, "estimated_settlement")))
         .order_by(Finding.date, Finding.id)
     ).all()
-    told = {row.detail for row in rows if (row.kind, row.date) == ("incomplete_book", last)}
+    told = {row.detail for row in rows if row.kind in _LASTING and row.date == last}
     found = []
     for date, kind, detail in rows:
-        if kind != "incomplete_book" or detail not in told:
+        if kind not in _LASTING or detail not in told:
             told.add(detail)
             found += _concerns(name, date, [(kind, f"{date} {detail}", f"On {date}: {detail}")])
     return found
@@ -141,8 +156,10 @@ def _calendar_end(job: Job, day: LoadedDay) -> Iterator[tuple[str, str, str]]:
         )
 
 
-def _has_come_promptly(connection: Connection, underlying_id: int) -> bool:
-    """This tells a feed from a history, on which nobody waits for tomorrow's file."""
+def _is_live(connection: Connection, job: Job, underlying_id: int) -> bool:
+    """Files that come promptly tell a feed from a history, on which nobody waits for tomorrow's."""
+    if job.schedule.expect_quotes is not None:
+        return job.schedule.expect_quotes
     arrivals = (
         select(func.max(Change.date), File.loaded_at)
         .join(File)
@@ -249,6 +266,5 @@ def _findings(connection: Connection, name: str, day: LoadedDay) -> Iterator[tup
     query = select(Finding.date, Finding.kind, Finding.detail).join(Underlying)
     own = query.where(Underlying.name == name, is_todays | is_open)
     for date, kind, detail in connection.execute(own.order_by(Finding.id)):
-        # A book stays incomplete until its file is corrected; the others are news each day.
-        key = detail if kind == "incomplete_book" else f"{date} {detail}"
+        key = detail if kind in _LASTING else f"{date} {detail}"
         yield kind, key, f"On {date}: {detail}"

@@ -6,9 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from riskbatch.loading.load import RefusedError, load_file
-from riskbatch.operations.alerts import Concern
-from riskbatch.operations.inbox_files import (
+from riskbatch.inbox_files import (
     LOADED,
     REASON,
     REFUSED,
@@ -16,6 +14,8 @@ from riskbatch.operations.inbox_files import (
     arrivals,
     stamped_folders,
 )
+from riskbatch.loading.load import RefusedError, load_file
+from riskbatch.operations.alerts import Concern
 from riskbatch.stopping import stop_if_requested
 from riskbatch.store.locks import file_lock
 from riskbatch.workspace import database_kind
@@ -46,7 +46,7 @@ def take(workspace: OpenWorkspace, job: Job, intake: Intake, now: dt.datetime) -
     """Load what is ready, oldest first, so that a correction follows what it corrects."""
     workspace = replace(workspace, skips_broken_jobs=True)
     with file_lock(workspace.home, "the inbox"):
-        database_kind.require_same(workspace.home, workspace.database.url)  # after a `db copy`
+        database_kind.require_in_use(workspace.home, workspace.database)  # after a `db copy`
         _recall_grown(workspace.inbox)
         stalled, intake.stalled, intake.growing = intake.stalled, {}, []
         for path, changed in arrivals(workspace.inbox):

@@ -13,8 +13,8 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.inbox_files import arrivals
 from riskbatch.operations import commands
-from riskbatch.operations.inbox_files import arrivals
 from riskbatch.operations.scheduled_run import NOBODY, ScheduledRun
 from riskbatch.stopping import StoppedError, stop_if_requested, stopping_on_signals
 from riskbatch.workspace.folders import OpenWorkspace, open_workspace

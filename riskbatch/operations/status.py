@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from riskbatch import inbox_files
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.model_registry import ModelRegistry
 from riskbatch.eod.restate import require_same_settings
 from riskbatch.errors import RiskbatchError
-from riskbatch.operations import alerts, inbox_files
+from riskbatch.findings import DOUBT_KINDS
+from riskbatch.operations import alerts
 from riskbatch.operations.alerts import Concern
 from riskbatch.operations.health import Freshness, freshness, review
 from riskbatch.reports import contents, seal
+from riskbatch.reports.verdict import Facts, verdicts_at
 from riskbatch.store.model_files import checked_weights
 from riskbatch.store.schema.inputs import File
 from riskbatch.store.schema.log import Run
@@ -66,7 +69,16 @@ def status(workspace: OpenWorkspace, only: str | None, now: dt.datetime) -> Stat
         lines.append(
             UnderlyingStatus(name, last_loaded, last_done, len(fresh.waiting), due, fresh.model_id)
         )
-    concerns += _of_workspace(workspace, is_idle)
+    # A book's verdict has these, and says what would settle them.
+    concerns = [concern for concern in concerns if concern.kind not in DOUBT_KINDS]
+    published = seal.find(workspace.reports)
+    facts = Facts.from_json(published and published.facts)
+    names = [line.underlying for line in lines]
+    for verdict in verdicts_at(facts, workspace.reports, now):
+        if verdict.reasons and verdict.underlying in names:
+            kind = "holdings" if verdict.is_sound else "orders_withheld"
+            concerns.append(Concern(kind, *verdict[:2], str(verdict), is_problem=False))
+    concerns += _of_workspace(workspace, published, is_idle)
     concerns += _in_inbox(workspace, now)
     return Status(lines, sorted(concerns, key=lambda concern: not concern.is_problem))
 
@@ -117,8 +129,10 @@ def _in_inbox(workspace: OpenWorkspace, now: dt.datetime) -> Iterator[Concern]:
         yield Concern("file_waiting", None, None, message, is_problem=is_missed)
 
 
-def _of_workspace(workspace: OpenWorkspace, is_idle: bool) -> Iterator[Concern]:
-    name, published = workspace.reports.name, seal.find(workspace.reports)
+def _of_workspace(
+    workspace: OpenWorkspace, published: seal.Seal | None, is_idle: bool
+) -> Iterator[Concern]:
+    name = workspace.reports.name
     if published is None:
         message = f"{name} is damaged, altered or absent; `riskbatch run` rebuilds it."
         yield Concern("reports_damaged", None, None, message)

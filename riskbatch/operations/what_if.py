@@ -11,7 +11,8 @@ from riskbatch.arrays import Floats, day_number
 from riskbatch.desk.greeks import GREEKS, unit_greeks
 from riskbatch.desk.holdings import Line, checked_fill
 from riskbatch.desk.limits import check_limits
-from riskbatch.eod.books.holdings import BookReader, HeldBook, Holdings
+from riskbatch.eod.books.holdings import HeldBook, Holdings
+from riskbatch.eod.books.reader import BookReader
 from riskbatch.eod.books.risk import book_risk, headlines
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.finished_day import FinishedDay, finished_day
@@ -22,8 +23,10 @@ from riskbatch.hedging.marks import value
 from riskbatch.ingest.kinds.trades import TradeLine
 from riskbatch.loading.fills import as_line
 from riskbatch.loading.load import read_trades
-from riskbatch.reports.query import Row
+from riskbatch.reports.query import Row, read_reports
 from riskbatch.reports.risk import BookRisk
+from riskbatch.reports.verdict import Verdict
+from riskbatch.reports.verdict_facts import read_verdicts
 from riskbatch.risk.calibration import Forecasts
 from riskbatch.store.access import stored_books
 from riskbatch.workspace.exchange import listing_of
@@ -59,7 +62,7 @@ def _before_and_after(
     context: JobContext, trades: list[TradeLine], day: FinishedDay
 ) -> list[tuple[BookRisk, BookRisk]]:
     listing, date = listing_of(context.job, day.calendar), day.date
-    reader = BookReader(context, listing, date)
+    reader = BookReader(context, listing, day.history, date)
     holdings = reader.holdings(date, date, day.market.curve.level)
     known = {book.name: book for book in holdings.held} if holdings else {}
     with context.workspace.database.read() as connection:
@@ -81,11 +84,15 @@ def _before_and_after(
     ]
     after = [book._replace(lines=book.lines + added[book.name]) for book in before]
     both = Holdings(before + after, listing, context.root_names)
-    states = list(_risks(context, both, day))
+    with read_reports(reports := context.workspace.reports) as views:
+        verdicts = {it.book: it for it in read_verdicts(views, reports, [(context.name, date)])}
+    states = list(_risks(context, both, day, verdicts))
     return list(zip(states[: len(before)], states[len(before) :], strict=True))
 
 
-def _risks(context: JobContext, holdings: Holdings, day: FinishedDay) -> Iterator[BookRisk]:
+def _risks(
+    context: JobContext, holdings: Holdings, day: FinishedDay, verdicts: dict[str, Verdict]
+) -> Iterator[BookRisk]:
     job, market, books = context.job, day.market, holdings.books
     valuation = value(books.instruments, market, day.history, day.state.spreads)
     is_live = books.is_live(market.day)
@@ -109,15 +116,8 @@ def _risks(context: JobContext, holdings: Holdings, day: FinishedDay) -> Iterato
             "stress_loss": float(risk.stress_loss[number]),
         }
         yield BookRisk(
-            context.name,
-            day.date,
-            book.name,
+            verdicts.get(book.name) or Verdict(context.name, day.date, book.name, []),
             summary,
-            [
-                f"Line {line.number} is left out. {line.problem}"
-                for line in book.lines
-                if line.problem
-            ],
             [
                 {"bucket": name} | _greeks(greeks[is_own & (bucket == name)], level)
                 for name in (*_BUCKETS, "none")

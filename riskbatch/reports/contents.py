@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Column, Connection, Select, Table, Text, cast, select
 
 from riskbatch.reports import seal
-from riskbatch.store.schema import Base, inputs, log, markets, results
+from riskbatch.store.schema import Base, inputs, ledger, log, markets, results
 
 Snapshot = dict[str, list[tuple[Any, ...]]]
 
@@ -31,6 +31,10 @@ def _tables(*classes: type[Base]) -> list[Table]:
 
 def _by_time(key: Any, time: Any) -> Select[*tuple[Any, ...]]:
     return select(key, cast(time, Text).label("token"))
+
+
+def _by_token(key: Any, token: Any) -> Select[*tuple[Any, ...]]:
+    return select(key, token).where(token.is_not(None))
 
 
 NIGHTLY = [
@@ -52,7 +56,15 @@ FAMILIES = {
         _tables(results.Result) + NIGHTLY,
     ),
     "files": Family(
-        _by_time(inputs.File.id, inputs.File.loaded_at), "file_id", _tables(inputs.SetAsideRow)
+        _by_time(inputs.File.id, inputs.File.loaded_at),
+        "file_id",
+        _tables(inputs.SetAsideRow, ledger.StatementRow),
+    ),
+    "fills": Family(
+        _by_token(inputs.File.id, inputs.File.fills_token), "file_id", _tables(ledger.Fill)
+    ),
+    "issued": Family(
+        _by_token(inputs.Day.id, inputs.Day.orders_token), "day_id", _tables(ledger.IssuedOrder)
     ),
     "changes": Family(
         _by_time(inputs.Change.id, inputs.File.loaded_at).join(inputs.File),
@@ -78,8 +90,13 @@ WHOLE = _tables(
     inputs.Change,
     inputs.Portfolio,
     inputs.Snapshot,
-    inputs.Fill,
     inputs.Close,
+    ledger.Statement,
+    ledger.Mark,
+    ledger.LedgerDoubt,
+    ledger.RefusedFile,
+    ledger.Confirmation,
+    ledger.PastBreach,
     log.Limit,
     markets.Model,
     results.Strategy,
@@ -126,7 +143,10 @@ def layout() -> str:
     digest = hashlib.sha256(repr(sorted(tables)).encode())
     code = Path(__file__).parent
     files = [
-        *(code / f"{name}.py" for name in ("contents", "derived", "mirror", "views")),
+        *(
+            code / f"{name}.py"
+            for name in ("contents", "derived", "mirror", "views", "verdict_facts")
+        ),
         *(code.parent / "risk" / f"{name}.py" for name in ("measures", "significance")),
         *sorted(resources.files("riskbatch.sql").iterdir(), key=lambda entry: entry.name),
     ]
@@ -141,4 +161,5 @@ def is_current(source: Connection, found: seal.Seal) -> bool:
 
 
 def columns_of(table: Table) -> list[Column[Any]]:
-    return [c for c in table.columns if c.type.python_type is not bytes and c.name != "token"]
+    kept = (column for column in table.columns if not column.name.endswith(("token", "n_bytes")))
+    return [column for column in kept if column.type.python_type is not bytes]

@@ -2,11 +2,15 @@
 
 import datetime as dt
 import logging
+from collections.abc import Iterable
+from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.reports.cautions import stale_snapshots, unhedged_positions, waiting_inputs
+from riskbatch.reports.verdict import Verdict
+from riskbatch.reports.verdict_facts import read_verdicts
 
 log = logging.getLogger(__name__)
 
@@ -37,23 +41,29 @@ def chosen_days(
 
 def chosen_books(
     views: DuckDBPyConnection,
+    reports: Path,
     underlying: str | None,
     book: str | None,
     date: dt.date | None,
     what: str,
-) -> list[tuple[str, dt.date, str]]:
-    """The underlying, day and name of every book on those days, or of the one asked for."""
-    query = "SELECT underlying, date, book FROM book_summary WHERE underlying = ? AND date = ?"
-    found = [
-        key
-        for day in chosen_days(views, underlying, date, what)
-        for key in sorted(views.execute(query, day).fetchall())
-    ]
+) -> list[Verdict]:
+    """The verdict of every book on those days, or of the one asked for.
+
+    That includes a book which has come since its day, and so has no figures.
+    """
+    found = read_verdicts(views, reports, chosen_days(views, underlying, date, what))
     if not found:
         raise RiskbatchError(
             "No book was held that day; load one with `riskbatch positions load` or `trades load`."
         )
-    if book is not None and all(name != book for _, _, name in found):
-        names = ", ".join(sorted({name for _, _, name in found}))
+    if book is not None and all(verdict.book != book for verdict in found):
+        names = ", ".join(sorted({verdict.book for verdict in found}))
         raise RiskbatchError(f"That day has no book {book!r}; it has {names}.")
-    return [key for key in found if book in (None, key[2])]
+    return [verdict for verdict in found if book in (None, verdict.book)]
+
+
+def log_verdicts(verdicts: Iterable[Verdict]) -> None:
+    """For output that has no room for them."""
+    for verdict in verdicts:
+        if verdict.reasons:
+            log.warning("Warning: %s", verdict)

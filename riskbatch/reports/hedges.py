@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from duckdb import DuckDBPyConnection
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.reports.days import chosen_days
+from riskbatch.reports.days import chosen_days, log_verdicts
 from riskbatch.reports.query import Row, fetch, read_reports
+from riskbatch.reports.verdict import Verdict
+from riskbatch.reports.verdict_facts import read_verdicts
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -53,9 +55,19 @@ def trades(
             views.sql(_TRADES, params={"u": name, "day": day}).to_arrow_table()
             for name, day in days
         )
-    rows = [row | {"number": i} for i, row in enumerate(table.to_pylist())]
-    chosen = (table.slice(row["number"], 1) for row in _chosen(rows, book, strategy))
-    return pa.concat_tables(chosen).combine_chunks()
+        numbered = [row | {"number": i} for i, row in enumerate(table.to_pylist())]
+        rows = _chosen(numbered, book, strategy)
+        log_verdicts(verdicts_of(views, reports, rows).values())
+    return pa.concat_tables(table.slice(row["number"], 1) for row in rows).combine_chunks()
+
+
+def verdicts_of(
+    views: DuckDBPyConnection, reports: Path, rows: list[Row]
+) -> dict[tuple[str, dt.date, str], Verdict]:
+    """Of the books that some rows of trades are for, by underlying, day and name."""
+    keys = {(row["underlying"], row["date"], row["portfolio"]) for row in rows}
+    verdicts = read_verdicts(views, reports, sorted({key[:2] for key in keys}))
+    return {verdict[:3]: verdict for verdict in verdicts if verdict[:3] in keys}
 
 
 def read_trades(

@@ -2,14 +2,16 @@
 
 import datetime as dt
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
-from riskbatch.reports.cautions import unhedged_positions
-from riskbatch.reports.days import chosen_books
+from riskbatch.errors import RiskbatchError
+from riskbatch.reports.days import chosen_books, log_verdicts
 from riskbatch.reports.query import Row, fetch, read_reports
+from riskbatch.reports.verdict import Verdict
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -29,13 +31,19 @@ _RESTS_ON = {
 }
 
 
+class WithheldError(RiskbatchError):
+    """Some books have no orders that are safe to send. `orders` has those of the other books."""
+
+    def __init__(self, verdicts: Sequence[Verdict], orders: "pa.Table") -> None:
+        super().__init__("\n".join(f"Orders are withheld. {verdict}" for verdict in verdicts))
+        self.verdicts, self.orders = verdicts, orders
+
+
 class BookOrders(NamedTuple):
-    underlying: str
-    date: dt.date
-    book: str
+    verdict: Verdict
+    is_withheld: bool
     orders: list[Row]
-    summary: Row | None  # None on a day that an earlier release computed
-    left_out: list[str]
+    summary: Row | None  # None if they are withheld, or on a day that an earlier release computed
 
     @property
     def basis(self) -> str:
@@ -47,53 +55,60 @@ class BookOrders(NamedTuple):
         return f"Scenarios rest on {', '.join(sources[:-1])} and {sources[-1]}."
 
 
-def of_book(views: DuckDBPyConnection, underlying: str, date: dt.date, book: str) -> BookOrders:
-    key = {"u": underlying, "day": date, "book": book}
+def of_book(views: DuckDBPyConnection, verdict: Verdict, may_be_past: bool = False) -> BookOrders:
+    """Unsound orders are withheld, unless a day that is over was asked for by its date."""
+    if not verdict.is_sound and not (may_be_past and verdict.is_past):
+        return BookOrders(verdict, True, [], None)
+    key = {"u": verdict.underlying, "day": verdict.date, "book": verdict.book}
     summary = fetch(views, f"FROM order_summary {_OF_BOOK} AND account = 'real'", **key)
     orders = fetch(views, f"FROM orders {_OF_BOOK} {_IN_ORDER}", **key)
-    return BookOrders(
-        underlying,
-        date,
-        book,
-        orders,
-        next(iter(summary), None),
-        left_out(views, underlying, date, book),
-    )
-
-
-def left_out(views: DuckDBPyConnection, underlying: str, date: dt.date, book: str) -> list[str]:
-    """A sentence for each line of a book that its figures lack."""
-    lines = views.execute(
-        f"SELECT line, problem FROM book_positions {_OF_BOOK} AND problem IS NOT NULL ORDER BY 1",
-        {"u": underlying, "day": date, "book": book},
-    ).fetchall()
-    unquoted = [
-        text for _, name, text in unhedged_positions(views, only_unquoted=True) if name == book
-    ]
-    return [f"Line {line} is left out. {problem}" for line, problem in lines] + unquoted
+    return BookOrders(verdict, False, orders, next(iter(summary), None))
 
 
 def read_orders(
     reports: Path, underlying: str | None, book: str | None, date: dt.date | None
 ) -> list[BookOrders]:
     with read_reports(reports) as views:
-        return [
-            of_book(views, *key) for key in chosen_books(views, underlying, book, date, "orders")
-        ]
+        return _of_books(views, reports, underlying, book, date)
 
 
 def orders_table(
     reports: Path, underlying: str | None, book: str | None, date: dt.date | None
 ) -> "pa.Table":
-    """Rows of the view `orders`. What does not fit into them is logged."""
+    """Rows of the view `orders`, or else WithheldError. What does not fit into them is logged."""
     with read_reports(reports) as views:
-        keys = chosen_books(views, underlying, book, date, "orders")
-        for found in (of_book(views, *key) for key in keys):
+        books = _of_books(views, reports, underlying, book, date)
+        given = [found for found in books if not found.is_withheld]
+        log_verdicts(found.verdict for found in given)
+        for found in given:
             summary = found.summary or {"no_trade_reason": NOT_COMPUTED, "remarks": None}
-            for text in filter(None, (*found.left_out, summary["remarks"])):
-                log.warning("Warning: book %s: %s", found.book, text)
+            if summary["remarks"]:
+                log.warning("Warning: book %s: %s", found.verdict.book, summary["remarks"])
             if summary["no_trade_reason"]:
-                log.info("Book %s: no trade. %s", found.book, summary["no_trade_reason"])
-        chosen = " OR ".join(["(underlying = ? AND date = ? AND book = ?)"] * len(keys))
-        terms = [term for key in keys for term in key]
-        return views.sql(f"FROM orders WHERE {chosen} {_IN_ORDER}", params=terms).to_arrow_table()
+                log.info("Book %s: no trade. %s", found.verdict.book, summary["no_trade_reason"])
+        chosen = " OR ".join(
+            ["false", *["(underlying = ? AND date = ? AND book = ?)"] * len(given)]
+        )
+        terms = [term for found in given for term in found.verdict[:3]]
+        table = views.sql(f"FROM orders WHERE {chosen} {_IN_ORDER}", params=terms).to_arrow_table()
+    if len(given) < len(books):
+        raise WithheldError([found.verdict for found in books if found.is_withheld], table)
+    return table
+
+
+def _of_books(
+    views: DuckDBPyConnection,
+    reports: Path,
+    underlying: str | None,
+    book: str | None,
+    date: dt.date | None,
+) -> list[BookOrders]:
+    verdicts = chosen_books(views, reports, underlying, book, date, "orders")
+    books = [of_book(views, verdict, may_be_past=date is not None) for verdict in verdicts]
+    # A book that has come since a past day had no orders on it.
+    return [it for it in books if it.is_withheld or it.summary or has_figures(views, it.verdict)]
+
+
+def has_figures(views: DuckDBPyConnection, verdict: Verdict) -> bool:
+    key = {"u": verdict.underlying, "day": verdict.date, "book": verdict.book}
+    return bool(fetch(views, f"SELECT book FROM book_summary {_OF_BOOK}", **key))

@@ -6,15 +6,17 @@ A reader keeps the file that it opened, so it neither blocks the job nor sees ha
 import os
 import shutil
 from pathlib import Path
+from typing import Any
 
 import duckdb
 from sqlalchemy import Connection
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.permissions import inherit
-from riskbatch.reports import contents, derived, mirror, seal, spare
+from riskbatch.reports import behind, contents, derived, mirror, seal, spare
 from riskbatch.reports.cautions import unhedged_positions
 from riskbatch.reports.query import OFFLINE
+from riskbatch.reports.verdict_facts import latest_days, read_facts
 from riskbatch.reports.views import create_views
 from riskbatch.store.database import Database
 from riskbatch.store.locks import file_lock
@@ -30,7 +32,11 @@ class _RestoredError(Exception):
 def publish(database: Database, reports: Path, models: Path) -> bool:
     """Bring the reports up to date. Returns whether anything had changed."""
     draft = reports.with_name(f".{reports.stem}_draft.duckdb")
-    with file_lock(reports.parent, "the reports"), database.read() as source:
+    with (
+        file_lock(reports.parent, "the reports"),
+        behind.catching_up(reports),
+        database.read() as source,
+    ):
         snapshot, old = contents.read_snapshot(source), seal.find(reports)
         stamp = (contents.layout(), contents.fingerprint(snapshot))
         results = contents.fingerprint({"results": snapshot["results_tokens"]})
@@ -46,16 +52,16 @@ def publish(database: Database, reports: Path, models: Path) -> bool:
                 inherit(reports, draft)
             alike = reports if is_reused and old and old.results == results else None
             try:
-                cautions = _update(source, draft, snapshot, models, alike)
+                cautions, facts = _update(source, draft, snapshot, models, alike)
             except (duckdb.Error, _RestoredError):
                 if not is_reused:
                     raise
                 _remove(draft)  # or every later copy would fail too
-                cautions, is_reused = _update(source, draft, snapshot, models), False
+                (cautions, facts), is_reused = _update(source, draft, snapshot, models), False
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
             inherit(reports, draft)
-            seal.affix(reports, draft, seal.Seal(*stamp, results, cautions), old)
+            seal.affix(reports, draft, seal.Seal(*stamp, results, cautions, facts=facts), old)
             # Changes that an analyst made to the old file must not be replayed on the new one.
             Path(f"{reports}.wal").unlink(missing_ok=True)
             if is_reused:
@@ -78,8 +84,8 @@ def _update(
     snapshot: contents.Snapshot,
     models: Path,
     alike: Path | None = None,
-) -> list[tuple[str, str]]:
-    """Returns the cautions on positions that no run can hedge yet."""
+) -> tuple[list[tuple[str, str]], Any]:
+    """Returns what the seal carries: cautions on unhedged positions, and the verdicts' facts."""
     is_new, tables = not draft.exists(), mirror.as_tables(snapshot)
     with duckdb.connect(draft, config=_CONFIG) as target:
         target.execute("SET enable_progress_bar = false")
@@ -97,7 +103,8 @@ def _update(
         target.commit()
         derived.update(target, models, changed_days, alike)
         target.execute("CHECKPOINT")
-        return [(underlying, text) for underlying, _, text in unhedged_positions(target)]
+        cautions = [(underlying, text) for underlying, _, text in unhedged_positions(target)]
+        return cautions, read_facts(target, latest_days(target)).to_json()
 
 
 def _remove(draft: Path) -> None:

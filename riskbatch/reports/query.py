@@ -55,9 +55,24 @@ def read_reports(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         try:
             yield connection
         except duckdb.Error as error:
-            if not _is_damage(error):
-                raise
-            raise _damaged(path) from None
+            if _is_damage(error):
+                raise _damaged(path) from None
+            if isinstance(error, duckdb.CatalogException | duckdb.BinderException) and _is_old(
+                connection
+            ):
+                raise RiskbatchError(
+                    f"An earlier release made {path}; run `riskbatch db upgrade`."
+                ) from None
+            raise
+
+
+def _is_old(connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether it lacks a view that this release has."""
+    from riskbatch.reports.views import views
+
+    found = connection.execute("SELECT view_name FROM duckdb_views()").fetchall()
+    wanted = (view for view in views() if "parameters" not in view.columns)
+    return not {(view.name.removeprefix("base."),) for view in wanted} <= set(found)
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, sql: str, **parameters: Any) -> list[Row]:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from duckdb import DuckDBPyConnection
 
-from riskbatch.reports.days import chosen_books
-from riskbatch.reports.orders import left_out
+from riskbatch.errors import RiskbatchError
+from riskbatch.reports.days import chosen_books, log_verdicts
+from riskbatch.reports.orders import has_figures
 from riskbatch.reports.query import Row, fetch, read_reports
+from riskbatch.reports.verdict import Verdict
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -51,11 +53,8 @@ _QUERIES = {
 class BookRisk:
     """Lists hold rows of the views, or rows like them."""
 
-    underlying: str
-    date: dt.date
-    book: str
+    verdict: Verdict  # which names the underlying, the day and the book
     summary: Row
-    left_out: list[str]
     ladder: list[Row]
     limits: list[Row]
     stress: list[Row]
@@ -89,6 +88,7 @@ class BookRisk:
         for row in self.stress:
             what = "index {index_move_pct:+g}% vol {vol_move_points:+g} days {days_forward}"
             yield "stress", row["scenario"] or what.format(**row), row["pnl"]
+        yield "verdict", "is_sound", float(self.verdict.is_sound)
 
 
 def fallback_note(forecasts: list[Row]) -> str | None:
@@ -96,7 +96,8 @@ def fallback_note(forecasts: list[Row]) -> str | None:
     return next((_FALLBACKS[r["method"]] for r in forecasts if r["method"] in _FALLBACKS), None)
 
 
-def of_book(views: DuckDBPyConnection, underlying: str, date: dt.date, book: str) -> BookRisk:
+def of_book(views: DuckDBPyConnection, verdict: Verdict) -> BookRisk:
+    underlying, date, book, _ = verdict
     key = {"u": underlying, "day": date, "book": book}
     (summary,) = fetch(views, f"FROM book_summary {_OF_BOOK}", **key)
     parts: dict[str, Any] = {name: fetch(views, query, **key) for name, query in _QUERIES.items()}
@@ -107,17 +108,20 @@ def of_book(views: DuckDBPyConnection, underlying: str, date: dt.date, book: str
     ).fetchall()
     has_settled = any(row["component"] == "settlements" and row["pnl"] for row in parts["explain"])
     parts["estimates"] = [detail for (detail,) in estimates if has_settled]
-    return BookRisk(
-        underlying, date, book, summary, left_out(views, underlying, date, book), **parts
-    )
+    return BookRisk(verdict, summary, **parts)
 
 
 def read_risk(
     reports: Path, underlying: str | None, book: str | None, date: dt.date | None
 ) -> list[BookRisk]:
     with read_reports(reports) as views:
-        keys = chosen_books(views, underlying, book, date, "risk figures")
-        return [of_book(views, *key) for key in keys]
+        verdicts = chosen_books(views, reports, underlying, book, date, "risk figures")
+        found = [of_book(views, verdict) for verdict in verdicts if has_figures(views, verdict)]
+    new = [verdict for verdict in verdicts if all(verdict != it.verdict for it in found)]
+    if not found:
+        raise RiskbatchError("\n".join(f"There are no figures yet. {verdict}" for verdict in new))
+    log_verdicts(new)
+    return found
 
 
 def risk_table(books: list[tuple[BookRisk, BookRisk | None]]) -> "pa.Table":
@@ -125,10 +129,11 @@ def risk_table(books: list[tuple[BookRisk, BookRisk | None]]) -> "pa.Table":
     import pyarrow as pa
 
     rows: list[dict[str, Any]] = []
+    log_verdicts(before.verdict for before, _ in books)
     for before, after in books:
         old, new = ({key[:2]: key[2] for key in b.figures()} if b else {} for b in (before, after))
         for section, measure in old | new:
-            row = {"underlying": before.underlying, "date": before.date, "book": before.book}
+            row: Row = dict(zip(("underlying", "date", "book"), before.verdict, strict=False))
             row |= {"section": section, "measure": measure, "value": old.get((section, measure))}
             rows.append(row | ({"after": new.get((section, measure))} if after else {}))
     return pa.Table.from_pylist(rows)

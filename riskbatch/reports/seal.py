@@ -24,6 +24,7 @@ class Seal(NamedTuple):
     size: int = 0
     checksum: int = 0
     modified: int = 0
+    facts: Any = None  # of the verdicts, for `status`
 
 
 def find(reports: Path, file: Path | None = None) -> Seal | None:

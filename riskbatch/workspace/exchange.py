@@ -47,6 +47,10 @@ class Exchange:
         zone = time_zone(self._job.market.calendar) if time.tzinfo else None
         return time.astimezone(zone) if zone else time
 
+    def in_utc(self, time: dt.datetime) -> dt.datetime:
+        zone = time.tzinfo or time_zone(self._job.market.calendar) or dt.UTC
+        return time.replace(tzinfo=zone).astimezone(dt.UTC)
+
     def session_of(self, time: dt.datetime) -> dt.date:
         """The session that a fill belongs to: after the day's trading, that is the next."""
         local = self.local(time)

@@ -95,7 +95,7 @@ def open_workspace(
     """Open a workspace that `init` has made."""
     database = Database(url or database_url(home))
     try:
-        database_kind.require_same(home, database.url)
+        database_kind.require_in_use(home, database)
         # On PostgreSQL any folder would pass, and then fill with models that the real one lacks.
         mark = Path(str(database)) if database.is_sqlite else home / "models_store"
         if not home.is_dir() or not mark.exists():
@@ -120,7 +120,7 @@ def create(home: Path, url: URL | None = None) -> None:
     make_folders(home)
     database = Database(url or database_url(home))
     try:
-        database_kind.require_same(home, database.url)
+        database_kind.require_in_use(home, database)
         with file_lock(home, "the schema"):
             is_absent = database.is_sqlite and not Path(str(database)).exists()
             if is_absent or migrate.current_revision(database) is None:

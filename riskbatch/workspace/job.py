@@ -68,9 +68,9 @@ class Job(Section):
     def result_keys(self) -> dict[str, Any]:
         """The keys that shape stored results."""
         shaping = {"multiplier", "market", "model", "hedging", "risk", "products", "orders"}
-        return self.model_dump(mode="json", include=shaping) | {
-            "market": self.market.lasting_keys()
-        }
+        daily = {"orders": {"allow_uncovered", "books"}}  # these hold from the next run
+        keys = self.model_dump(mode="json", include=shaping, exclude=daily)
+        return keys | {"market": self.market.lasting_keys()}
 
     def training_keys(self) -> dict[str, Any]:
         """The keys that shape a trained model."""

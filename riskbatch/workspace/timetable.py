@@ -53,6 +53,13 @@ class Timetable:
             day -= 1
         return to_date(day)
 
+    def next_deadline(self, done: dt.date) -> tuple[dt.date, dt.datetime]:
+        """The session after a day, and the time from which `due_date` is that session or later."""
+        session = to_date(Calendar(self.job.market, done, done).next_session(day_number(done)))
+        zone = time_zone(self.job.market.calendar) or self.zone
+        noon = dt.datetime.combine(session, dt.time(12), zone)
+        return session, self.next_night(noon - dt.timedelta(seconds=1)) + self.patience
+
     def due_date(self, now: dt.datetime) -> dt.date:
         """The latest business date whose deadline has passed."""
         return self.business_date(self.last_night(now.astimezone(dt.UTC) - self.patience))

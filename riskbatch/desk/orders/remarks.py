@@ -2,16 +2,9 @@
 
 from collections.abc import Iterator
 
-from riskbatch.desk.contracts import Contract
 from riskbatch.desk.orders.planning import Plan
 from riskbatch.desk.settings import OrderSettings
 from riskbatch.hedging.instruments import Kind
-
-
-def describe(contract: Contract) -> str:
-    kind, root, expiry, strike, _, _ = contract.terms
-    words = (root, expiry, strike and f"{strike:.10g}", kind.replace("_", " "))
-    return " ".join(str(word) for word in words if word)
 
 
 def no_trade_reason(plan: Plan) -> str | None:
@@ -35,11 +28,11 @@ def remarks(plan: Plan, settings: OrderSettings) -> Iterator[str]:
         )
     if not plan.n_candidates and not settings.futures_only:
         yield "No option outside the book's own series has a quote and liquidity to hedge with."
-    if capped := [describe(order.contract) for order in plan.orders if order.is_capped]:
+    if capped := [order.contract.terms.name for order in plan.orders if order.is_capped]:
         share = f"{100 * settings.liquidity_share:g}%"
         yield f"Capped at {share} of volume or open interest: {'; '.join(capped)}."
     if plan.stranded:
-        names = "; ".join(map(describe, plan.stranded))
+        names = "; ".join(contract.terms.name for contract in plan.stranded)
         yield f"Due to be rolled, but without a quote or the liquidity to close it all: {names}."
     if plan.misses_limits:
         yield "No orders were found that keep every Greek within its limit under [orders]."

@@ -1,16 +1,44 @@
-"""What is doubtful about the books on a day."""
+"""What is doubtful about the books on a day, and whether that withholds their orders."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
-from riskbatch.desk.orders.remarks import describe
+import numpy as np
+
+from riskbatch.arrays import Floats
+from riskbatch.desk.holdings import BookDoubt
+from riskbatch.desk.settings import OrderSettings
+from riskbatch.desk.uncovered import uncovered_doubt
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.findings import Finding
 
 _NAMED = 5  # lines or contracts in one finding
+_OWN_FINDINGS = ("incomplete_book", "position_break")  # these are worded below
 
 
-def book_findings(holdings: Holdings) -> Iterator[Finding]:
-    for book in holdings.held:
+def book_doubts(
+    holdings: Holdings, delta_money: Floats, settings: OrderSettings
+) -> list[list[BookDoubt]]:
+    """For each book. `delta_money` is for each line that is marked."""
+    gross = np.bincount(holdings.books.book, np.abs(delta_money), len(holdings.held))
+    found = []
+    for book, gross_delta in zip(holdings.held, gross.tolist(), strict=True):
+        is_allowed = settings.allows_uncovered(book.name)
+        doubts = [
+            BookDoubt(
+                "incomplete_book", f"Line {it.number} is left out. {it.problem}", not is_allowed
+            )
+            for it in book.lines
+            if it.problem
+        ]
+        if book.uncovered:
+            doubts.append(uncovered_doubt(book.uncovered, gross_delta, is_allowed))
+        found.append([*doubts, *book.doubts])
+    return found
+
+
+def book_findings(holdings: Holdings, doubts: list[list[BookDoubt]]) -> Iterator[Finding]:
+    for book, own in zip(holdings.held, doubts, strict=True):
         if unmarked := [line for line in book.lines if line.problem]:
             lines = " ".join(f"Line {line.number}: {line.problem}" for line in unmarked[:_NAMED])
             yield Finding(
@@ -19,7 +47,7 @@ def book_findings(holdings: Holdings) -> Iterator[Finding]:
         # A book that is kept by snapshots alone differs from its last one as a matter of course.
         if book.breaks and book.has_fills:
             named = "; ".join(
-                f"{describe(contract)} is {stated:g}, not {expected:g}"
+                f"{contract.terms.name} is {stated:g}, not {expected:g}"
                 for _, (contract, expected, stated) in book.breaks[:_NAMED]
             )
             detail = (
@@ -27,3 +55,8 @@ def book_findings(holdings: Holdings) -> Iterator[Finding]:
                 f"it counts: {named}. The view position_breaks has all."
             )
             yield Finding("position_break", len(book.breaks), detail)
+        by_kind = defaultdict(list)
+        for doubt in (doubt for doubt in own if doubt.kind not in _OWN_FINDINGS):
+            by_kind[doubt.kind].append(doubt.message)
+        for kind, messages in by_kind.items():
+            yield Finding(kind, len(messages), f"Book {book.name}: {' '.join(messages[:_NAMED])}")

@@ -56,15 +56,15 @@ def book_pnl(
     for (i, fill), contract, mark in zip(fills, contracts, marks.tolist(), strict=True):
         assert fill.price is not None
         gains.append(fill.line.units * (mark - fill.price / contract.scale))
-        if contract.is_live(market.day) and (
-            doubt := far_from_mark(contract, fill.price, mark, market.curve.level)
-        ):
+        is_traded = contract.is_live(market.day) and not fill.is_settlement
+        if is_traded and (doubt := far_from_mark(contract, fill.price, mark, market.curve.level)):
             detail = f"Book {holdings.names[i]}, {fill.source}: {doubt}"
             findings.append(Finding("far_fill", 1, detail))
     fees = np.bincount(book, [fill.fees for _, fill in fills], n).astype(float)
     parts = {"new_trades": np.bincount(book, gains, n).astype(float), "fees": 0.0 - fees}
 
-    financing, is_explained, settling = np.zeros(n), np.bincount(book, minlength=n) > 0, [traded]
+    financing, is_explained = np.zeros(n), np.bincount(book, minlength=n) > 0
+    settling = [traded[np.array([not fill.is_settlement for _, fill in fills], dtype=bool)]]
     if last is not None and len(rows := last[0].portfolios.rows(Role.BOOK)):
         before, outcome = last[0].portfolios, last[1]
         places = OptionalRows.by_name([before.names[row] for row in rows], holdings.names)

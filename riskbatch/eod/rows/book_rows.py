@@ -8,6 +8,7 @@ import numpy as np
 from riskbatch.arrays import Floats, to_date
 from riskbatch.desk.contracts import Contract
 from riskbatch.desk.greeks import GREEKS
+from riskbatch.desk.holdings import BookDoubt
 from riskbatch.desk.marking import Lines, Totals
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.books.pnl import BookPnl
@@ -16,6 +17,7 @@ from riskbatch.eod.end_of_day import DayResult, watched
 from riskbatch.indexing import OptionalRows
 from riskbatch.store.access.stored_results import Ids, Rows, columns_of
 from riskbatch.store.schema import results
+from riskbatch.workspace.job import Job
 
 
 def contract_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def contract_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
 
 
 def summary_rows(
-    holdings: Holdings, totals: Totals, pnl: BookPnl, risk: BookRisk, ids: Ids
+    holdings: Holdings, totals: Totals, pnl: BookPnl, risk: BookRisk, job: Job, ids: Ids
 ) -> Iterator[Rows]:
     n, figures, headlines = len(holdings.held), totals._asdict(), risk.headlines
     yield (
@@ -45,6 +47,7 @@ def summary_rows(
             "expected_shortfall": [h.expected_shortfall if h else np.nan for h in headlines],
             "var_method": np.array([h and h.series.method for h in headlines], dtype=object),
             "stress_loss": risk.stress_loss,
+            "allows_uncovered": [job.orders.allows_uncovered(name) for name in holdings.names],
         },
     )
     yield (
@@ -56,6 +59,19 @@ def summary_rows(
             "pnl": risk.stress,
         },
     )
+
+
+def doubt_rows(holdings: Holdings, doubts: list[list[BookDoubt]], ids: Ids) -> Iterator[Rows]:
+    uncovered = [book.uncovered for book in holdings.held]
+    tables: Any = (
+        (results.BookDoubt, doubts, BookDoubt._fields),
+        (results.UncoveredLine, uncovered, ("symbol", "quantity", "market_value")),
+    )
+    for table, by_book, names in tables:
+        if records := [record for own in by_book for record in own]:
+            books = ids.portfolios(holdings.names).repeat([len(own) for own in by_book])
+            place = {"portfolio_id": books, "ordinal": np.arange(len(records))}
+            yield table, place | columns_of(table, records, *names)
 
 
 def line_rows(holdings: Holdings, marked: Lines, shortfall: Floats, ids: Ids) -> Iterator[Rows]:

@@ -3,20 +3,38 @@
 import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.fields import Source, read_rows
+from riskbatch.ingest.files.tables import cell_text
 from riskbatch.ingest.kinds import snapshots
-from riskbatch.ingest.kinds.positions import PositionLine, book_lines
+from riskbatch.ingest.kinds.evidence import EvidenceColumns
+from riskbatch.ingest.kinds.positions import PositionLine, as_stored_book, as_uncovered, book_lines
 from riskbatch.ingest.kinds.trades import TradeLine, trade_lines
 
 MAX_LINES = 2_000_000  # they are held in memory
 
 
+class UncoveredLine(NamedTuple):
+    position: PositionLine  # its root is its whole name
+    market_value: float | None
+
+
 @dataclass
 class BookRows:
     positions: list[PositionLine] = field(default_factory=list)
+    uncovered: list[UncoveredLine] = field(default_factory=list)
+    taken_at: dict[tuple[str, dt.date], dt.datetime] = field(default_factory=dict)  # in UTC
     trades: list[TradeLine] = field(default_factory=list)
+    other_trades: list[TradeLine] = field(default_factory=list)  # set aside, and on record
+    accounts: set[str] = field(default_factory=set)  # that --book stands in for
+    unended_line: int | None = None  # the last, if it has no line end
+
+    @property
+    def all_lines(self) -> list[PositionLine]:
+        traded = (trade.position for trade in (*self.trades, *self.other_trades))
+        return [*self.positions, *(line.position for line in self.uncovered), *traded]
 
     def add(self, source: Source) -> None:
         ledger, kind = source.ledger, source.match.layout.kind
@@ -24,6 +42,7 @@ class BookRows:
         positions: list[PositionLine] = []
         trades: list[TradeLine] = []
         emptied: dict[tuple[str, dt.date], int] = {}
+        values: dict[int, float | None] = {}  # by line, of what may turn out not to be covered
         accounts: set[str] = set()
         for rows in read_rows(source):
             if source.request.book and (at := source.match.sides[""].get("book")) is not None:
@@ -31,24 +50,45 @@ class BookRows:
                 accounts.update(written.values[i] for i in set(written.codes[rows.is_kept]))
             if ledger.n_read > MAX_LINES:
                 raise RiskbatchError(f"it has more than {MAX_LINES:,} {kind}; split it by date.")
+            if rows.block.lacks_line_end:
+                self.unended_line = int(rows.block.lines[-1])
             if kind == "trades":
-                trades += trade_lines(rows)
-            else:
-                positions += book_lines(rows, emptied).values()
+                own, others = trade_lines(rows)
+                trades += own
+                self.other_trades += others
+                continue
+            lines, columns = book_lines(rows), EvidenceColumns(rows)
+            positions += lines.covered.values()
+            emptied = lines.emptied | emptied
+            for row, line in lines.uncovered.items():
+                self.uncovered.append(UncoveredLine(line, columns.market_value(row, line)))
+            for row, line in lines.covered.items():
+                if not source.request.covers(line.underlying):
+                    values[line.line] = columns.market_value(row, _by_name(line))
+        self.accounts.update(map(cell_text, accounts))
         if ledger.not_covered and "symbol" in source.match.sides[""]:
             gone = _on_shares([*positions, *(t.position for t in trades)], source, emptied)
+            self.uncovered += [
+                UncoveredLine(_by_name(line), values[line.line])
+                for line in positions
+                if line.line in gone
+            ]
+            self.other_trades += [
+                trade._replace(position=_by_name(trade.position))
+                for trade in trades
+                if trade.position.line in gone
+            ]
             positions = [line for line in positions if line.line not in gone]
             trades = [trade for trade in trades if trade.position.line not in gone]
         remarks = [row for row in ledger.rows[n_listed:] if row.reason == "not_data"]
         headings = sorted(row.line for row in remarks if _is_heading(row.text, source))
         may_repeat = len(accounts) <= 1  # accounts that --book joins may well mirror each other
         if kind == "trades":
-            lines = [trade.position for trade in trades]
             looks: list[Hashable] = [
                 t._replace(position=t.position._replace(line=0)) for t in trades
             ]
             gone = (
-                snapshots.pasted_again(lines, looks, headings, ledger)
+                snapshots.pasted_again([t.position for t in trades], looks, headings, ledger)
                 if headings and may_repeat
                 else set()
             )
@@ -68,10 +108,15 @@ class BookRows:
     ) -> None:
         ledger, request, facts = source.ledger, source.request, source.match.facts
         gone = snapshots.superseded(lines, ledger)
+        for line in (line for line in lines if line.line not in gone):
+            is_stamped = line.date == facts.get("date")  # unless --date has moved it
+            if time := line.time or (facts.get("taken_at") if is_stamped else None):
+                time, key = request.in_utc(line.underlying, time), (line.book, line.date)
+                self.taken_at[key] = max(time, self.taken_at.get(key, time))
         lines = [it._replace(time=None) if it.time else it for it in lines if it.line not in gone]
         if "accounts" in facts and (date := request.date or facts.get("date")):
             books = [request.book] if request.book else facts["accounts"]
-            emptied = {(book, date): 1 for book in books} | emptied
+            emptied = {(as_stored_book(source, book), date): 1 for book in books} | emptied
         lines = snapshots.with_flat_books(lines, emptied, request)
         earlier = {(line.book, line.date) for line in self.positions}
         for line in lines:
@@ -82,6 +127,10 @@ class BookRows:
                 )
         self.positions += lines
         snapshots.check_snapshots(self.positions, source.match)
+
+
+def _by_name(line: PositionLine) -> PositionLine:
+    return as_uncovered(line, line.underlying)
 
 
 def _on_shares(

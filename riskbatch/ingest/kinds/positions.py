@@ -6,15 +6,17 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from riskbatch.desk.contracts import UNCOVERED
 from riskbatch.desk.products import PRODUCTS
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.dates import parse_time
 from riskbatch.ingest.cells.names import is_american, product, side_sign, word
-from riskbatch.ingest.fields import Rows
+from riskbatch.ingest.fields import Rows, Source
 from riskbatch.ingest.files.tables import cell_text
 from riskbatch.ingest.kinds.market import is_name
 from riskbatch.ingest.kinds.terms import (
@@ -23,8 +25,11 @@ from riskbatch.ingest.kinds.terms import (
     RowTerms,
     row_terms,
     with_settlement_day,
+    with_true_expiry,
 )
 
+_ROLES = (None, "hedge", "own")
+_SHARES_PER_OPTION = 100.0
 _SETTLING = dt.timedelta(days=7)  # for so long, a system may still list an expired line
 _RESERVED = re.compile(
     r"(?:naive|vix)$|(?:outright|delta_spread|delta_butterfly|strangle|calendar_spread)_"
@@ -57,11 +62,15 @@ class PositionLine(NamedTuple):
         return self.underlying, self.type, self.root, self.expiry, self.strike, self.barrier
 
 
-def book_lines(rows: Rows, emptied: dict[tuple[str, dt.date], int]) -> dict[int, PositionLine]:
-    """By row, what positions and trades have in common.
+class BookLines(NamedTuple):
+    """What positions and trades have in common, by row."""
 
-    `emptied` gains the book, date and line of rows that hold something not covered.
-    """
+    covered: dict[int, PositionLine]
+    uncovered: dict[int, PositionLine]  # set aside, and yet kept on record
+    emptied: dict[tuple[str, dt.date], int]  # the book, date and line of every row set aside so
+
+
+def book_lines(rows: Rows) -> BookLines:
     for reason, row in rows.faults():
         fault = (
             "is cut short; fetch the file again"
@@ -74,12 +83,13 @@ def book_lines(rows: Rows, emptied: dict[tuple[str, dt.date], int]) -> dict[int,
     numbers = {name: rows.numbers(name).tolist() for name in _NUMBERS}
     texts = {field: column.map(cell_text) for field, column in rows.columns.items()}
     known: dict[Hashable, RowTerms] = {}
-    lines, aside = {}, defaultdict(list)
+    stored_book = cache(partial(as_stored_book, source))
+    lines, aside = BookLines({}, {}, {}), defaultdict(list)
     for row in np.flatnonzero(rows.is_kept).tolist():
         cells = {field: column[row] for field, column in texts.items()}
         values = {name: numbers[name][row] for name in _NUMBERS}
         book = unicodedata.normalize("NFC", " ".join(cells.get("book", "").split()))
-        book, number = _FORMULA_GUARD.sub("", book), int(rows.block.lines[row])
+        book, number = stored_book(_FORMULA_GUARD.sub("", book)), int(rows.block.lines[row])
         if (written := tuple(map(cells.get, TERM_FIELDS))) not in known:
             known[written] = row_terms(source, cells, expiries[row], values["strike"])
         terms = known[written]
@@ -94,21 +104,83 @@ def book_lines(rows: Rows, emptied: dict[tuple[str, dt.date], int]) -> dict[int,
             aside["not_covered" if is_holding else "not_data"].append(row)
             source.ledger.not_covered.update([terms.name] if is_holding else [])
             if date:
-                emptied.setdefault((book, date), number)
+                lines.emptied.setdefault((book, date), number)
+            if date and book and is_holding and not _is_cash(cells):
+                lines.uncovered[row] = _uncovered(cells, values, terms, (book, date, number))
         else:
             is_flat = values["quantity"] == 0 and source.match.layout.kind == "positions"
             date = _check_owner(rows, row, book, date, terms.underlying, is_flat)
             _check_quantity(rows, row, cells, terms)
-            terms = with_settlement_day(source, terms, date)
+            terms = with_true_expiry(source, with_settlement_day(source, terms, date))
             for conflict in terms.conflicts:
                 source.ledger.warn(f"{rows.where(row)} has {conflict}; the symbol's is taken.")
             line = _line(rows, cells, values, terms, (book, date, number))
             if is_flat and (line.problem or not terms.underlying):  # nothing held, nothing amiss
                 line = PositionLine(*line[:4], "underlying", "", None, None, None, 0.0, None, None)
-            lines[row] = line._replace(time=time) if time else line
+            lines.covered[row] = line._replace(time=time) if time else line
     for reason, listed in aside.items():
         rows.reject(np.isin(np.arange(len(dates)), listed), reason)
     return lines
+
+
+def as_stored_book(source: Source, name: str) -> str:
+    """A spreadsheet drops an account number's zeros, and systems differ in letter case."""
+
+    def bare(text: str) -> str:
+        return text.casefold().lstrip("0")
+
+    books = source.request.books
+    alike = [] if name in books else [book for book in books if bare(book) == bare(name)]
+    if len(alike) > 1:
+        raise RiskbatchError(f"its book {name} could be {' or '.join(alike)}; give --book.")
+    if alike and name:
+        source.ledger.warn(
+            f"The book {name} is taken as the stored book {alike[0]}; if it is another, take the "
+            "lines back and load them with a --book of their own."
+        )
+    return alike[0] if alike and name else name
+
+
+def as_uncovered(line: PositionLine, name: str) -> PositionLine:
+    """With its whole name for a root, and no underlying."""
+    strike = f"{line.strike:.10g}" if line.strike else ""
+    words = (name, line.expiry, strike, strike and line.type)
+    usual = _SHARES_PER_OPTION if strike else 1.0
+    is_future = line.type == "future" or name.startswith(("/", "./"))
+    return line._replace(
+        underlying="",
+        type=UNCOVERED,
+        root=" ".join(str(part) for part in words if part),
+        strike=None,
+        barrier=None,
+        multiplier=line.multiplier or (None if is_future else usual),
+        problem=None,
+        role=None,
+    )
+
+
+def _uncovered(
+    cells: dict[str, str],
+    values: dict[str, float],
+    terms: RowTerms,
+    place: tuple[str, dt.date, int],
+) -> PositionLine:
+    sign = side_sign(cells.get("side", ""))
+    quantity = -abs(values["quantity"]) if sign == -1 else values["quantity"]
+    strike, multiplier = (
+        number if 0 < number < math.inf else None for number in (terms.strike, values["multiplier"])
+    )
+    kind, symbol = product(terms.type), cells.get("symbol", "")
+    name = symbol if symbol.startswith(("/", "./")) and not strike else terms.name
+    line = PositionLine(
+        *place, "", kind, "", terms.expiry, strike, None, quantity, multiplier, None
+    )
+    return as_uncovered(line, name)
+
+
+def _is_cash(cells: dict[str, str]) -> bool:
+    said = word(cells.get("asset_class", "") + cells.get("description", ""))
+    return "moneymarket" in said or word(cells.get("asset_class", "")) in ("cash", "forex", "fx")
 
 
 def _session(
@@ -148,16 +220,21 @@ def _line(
         kind = "future"  # still in index units, unless it names a multiplier or a product
         if math.isnan(values["multiplier"]) and terms.root in ("", terms.underlying):
             values["multiplier"] = 1.0
+    elif kind == "underlying" and math.isnan(values["multiplier"]) and not cells.get("root"):
+        # A line that names a future in place of the index counts its contracts.
+        is_of_future = terms.root and terms.root != terms.underlying
+        future = is_of_future and request.listing(terms.underlying).named(terms.root, "future")
+        values["multiplier"] = future.size if future else math.nan
     problems = _problems(kind, cells, values, expiry)
     if expiry and expiry < place[1] - _SETTLING and kind not in LINEAR and not is_trade:
         problems.append(f"the expiry {expiry} is long before the snapshot's date")
     if is_american(cells.get("style", "")) and not request.accepts_american(terms.underlying):
         problems.append("the option is American-style, which the job does not accept")
     role = word(cells.get("role", "")) or request.role
-    if role not in (None, "hedge") and not is_trade:
+    if role not in _ROLES and not is_trade:
         role = None  # a column of that name in a positions file may mean anything
-    elif role not in (None, "hedge"):
-        problems.append(f"the role {cells['role']!r} is not hedge or empty")
+    elif role not in _ROLES:
+        problems.append(f"the role {cells['role']!r} is not hedge, own or empty")
     if side_sign(cells.get("side", "")) == -1:
         values["quantity"] = -abs(values["quantity"])
     if kind in LINEAR:
@@ -258,7 +335,8 @@ def _problems(
         sign = side_sign(side)
         if sign is None:
             problems.append(unreadable("side", "buy, sell, long or short"))
-        elif sign > 0 > values["quantity"] and not cells.get("trade_id"):  # else it cancels
+        elif sign > 0 > values["quantity"] and not (cells.get("trade_id") or cells.get("event")):
+            # With an id or an event, it cancels a purchase.
             problems.append(f"the side is {side} but the quantity is negative")
     needed = [] if math.isnan(values["multiplier"]) else ["multiplier"]
     if kind not in ("", *LINEAR):

@@ -113,6 +113,26 @@ def with_settlement_day(source: Source, terms: RowTerms, date: dt.date) -> RowTe
     return replace(terms, expiry=expiry, conflicts=conflicts)
 
 
+def with_true_expiry(source: Source, terms: RowTerms) -> RowTerms:
+    """A monthly contract that settles in the morning last trades the day before."""
+    request, kind = source.request, product(terms.type)
+    if not (terms.expiry and terms.root and request.covers(terms.underlying)):
+        return terms
+    listing = request.listing(terms.underlying)
+    listed = listing.named(terms.root, "future" if kind in LINEAR else "option") if kind else None
+    if not listed or listed.cycle == "weekly" or listed.settlement != "morning":
+        return terms
+    expiry = listed.next_expiry(terms.expiry, listing.settlement_day)
+    is_eve = listing.settlement_day(expiry - 1) == day_number(terms.expiry)
+    if not is_eve or request.is_quoted(terms.underlying, terms.root, terms.expiry):
+        return terms
+    source.ledger.warn(
+        f"{terms.root} has no expiry on {terms.expiry}, so that is taken as the last trading day "
+        f"of {to_date(expiry)}; if another product is meant, give its root."
+    )
+    return replace(terms, expiry=to_date(expiry))
+
+
 def is_same_expiry(in_symbol: dt.date, in_column: dt.date) -> bool:
     """Until 2015 a symbol had the Saturday after the last session."""
     early = (in_symbol - in_column).days

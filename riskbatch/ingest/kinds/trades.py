@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskbatch.arrays import Floats
-from riskbatch.ingest.cells.names import word
+from riskbatch.desk.ledger.rows import Event
+from riskbatch.ingest.cells.names import side_sign, word
 from riskbatch.ingest.fields import Rows
+from riskbatch.ingest.kinds.evidence import Evidence, EvidenceColumns
 from riskbatch.ingest.kinds.positions import PositionLine, as_sentence, book_lines
 from riskbatch.ingest.matching import find_columns
 
@@ -24,31 +26,52 @@ class TradeLine(NamedTuple):
     price: float | None
     fees: float
     trade_id: str
-    is_cancellation: bool
+    event: Event = "fill"
+    evidence: Evidence = Evidence()
+
+    @property
+    def is_cancellation(self) -> bool:
+        return self.event in ("cancellation", "reversal")
 
 
-def trade_lines(rows: Rows) -> list[TradeLine]:
+def trade_lines(rows: Rows) -> tuple[list[TradeLine], list[TradeLine]]:
+    """The fills and cancellations; and the rows that are set aside but still bear on a book.
+
+    Those are trades in what is not covered, and settlements that cost a fee or deliver a future.
+    """
     source, events = rows.source, rows.texts("event").map(word)
     is_order_list = bool(find_columns(source.match.headings, _OF_ORDERS))
     is_cancelled = events.array(lambda event: bool(_CANCELS.search(event)), bool)
     is_unfilled = events.array(lambda event: bool(_UNFILLED.search(event)), bool)
     rows.reject(is_unfilled | (is_cancelled & is_order_list), "not_filled")
-    lines, prices = book_lines(rows, {}), rows.numbers("price")
+    (lines, uncovered, _), prices = book_lines(rows), rows.numbers("price")
     is_settlement = np.zeros(len(prices), dtype=bool)
     for row, line in lines.items():
         has_expired = line.expiry is not None and line.expiry <= line.date
         is_settlement[row] = _SETTLES.search(events[row]) or (has_expired and prices[row] == 0)
-        if is_settlement[row] and line.type == "future" and not has_expired:
-            source.ledger.warn(
-                f"{rows.where(row)} delivers a future against an option, which riskbatch settles "
-                "in cash; load that day's positions, so that the book holds the future."
-            )
     rows.reject(is_settlement, "settlement_row")
-    fees, ids = _fees(rows), rows.texts("trade_id")
+    fees, ids, columns = _fees(rows), rows.texts("trade_id"), EvidenceColumns(rows)
+    sides = rows.texts("side")
+
+    def trade(row: int, line: PositionLine) -> TradeLine:
+        price, paid = float(prices[row]), float(fees[row]) if math.isfinite(fees[row]) else 0.0
+        event: Event = "settlement" if is_settlement[row] else "fill"
+        if is_cancelled[row] and not is_settlement[row]:
+            is_signed = source.match.layout.is_statement and events[row] == "reversal"
+            event = "reversal" if is_signed else "cancellation"
+        return TradeLine(
+            line,
+            price if math.isfinite(price) else None,
+            paid,
+            re.sub(r"^(\d+)[.,]0$", r"\1", ids[row]),  # as a spreadsheet may write it
+            event,
+            columns.of_trade(row, line, price, paid),
+        )
+
     trades = []
     for row in np.flatnonzero(rows.is_kept).tolist():
-        line, price, problems = lines[row], float(prices[row]), []
-        if not (0 <= price < math.inf or is_cancelled[row] or source.request.is_hypothetical):
+        line, problems = lines[row], []
+        if not (0 <= prices[row] < math.inf or is_cancelled[row] or source.request.is_hypothetical):
             cell = rows.texts("price")[row]
             problems.append(
                 f"the price {cell!r} is not a price" if cell else "the price is missing"
@@ -56,16 +79,29 @@ def trade_lines(rows: Rows) -> list[TradeLine]:
         if not math.isfinite(fees[row]):
             problems.append("the fees are not a number")
         problem = " ".join(filter(None, (line.problem, as_sentence(problems)))) or None
-        trades.append(
-            TradeLine(
-                line._replace(problem=problem),
-                price if math.isfinite(price) else None,
-                float(fees[row]) if math.isfinite(fees[row]) else 0.0,
-                re.sub(r"^(\d+)[.,]0$", r"\1", ids[row]),  # as a spreadsheet may write it
-                bool(is_cancelled[row]),
-            )
-        )
-    return trades
+        trades.append(trade(row, line._replace(problem=problem)))
+    settlements = (trade(row, lines[row]) for row in np.flatnonzero(is_settlement).tolist())
+    others = [_on_its_day(it) for it in settlements if it.fees or _delivers(it)]
+    others += [
+        trade(row, line)
+        for row, line in uncovered.items()
+        if 0 < prices[row] < math.inf and (side_sign(sides[row]) or not sides[row])
+    ]
+    return trades, others
+
+
+def _delivers(settlement: TradeLine) -> bool:
+    line = settlement.position
+    is_live = line.expiry is not None and line.expiry > line.date
+    return line.type == "future" and is_live and bool(settlement.price) and not line.problem
+
+
+def _on_its_day(settlement: TradeLine) -> TradeLine:
+    """It is booked after the close, and yet belongs to no later session."""
+    line = settlement.position
+    date = min(line.date, settlement.evidence.calendar_day or line.date)
+    quantity = line.quantity if _delivers(settlement) else 0.0
+    return settlement._replace(position=line._replace(date=date, quantity=quantity, problem=None))
 
 
 def _fees(rows: Rows) -> Floats:

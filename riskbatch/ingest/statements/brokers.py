@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.ingest.book_kind import kind_in_name
+from riskbatch.feeds import kind_in_name
 from riskbatch.ingest.cells.numbers import shown_decimal_mark
 from riskbatch.ingest.files.tables import HEAD_ROWS, Block, Column, Table, cell_text
 from riskbatch.ingest.layouts import Layout
@@ -77,6 +77,9 @@ def statement_match(broker: Broker, table: Table, name: str, request: Request) -
     if kind == "positions":
         facts["accounts"] = tuple(dict.fromkeys(statement.accounts))
         facts |= {"date": statement.date} if statement.date else {}
+        facts |= {"taken_at": statement.taken_at} if statement.taken_at else {}
+    elif statement.period:
+        facts["period"] = statement.period
     decimal = shown_decimal_mark((row.cells for row in rows[:_ROWS_FOR_DECIMALS]), "point")
     plain = Table([fields, *sample], blocks, table.form, decimal, table.guessed_encoding)
     columns = {field: i for i, field in enumerate(fields)}

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Set
 
-from riskbatch.ingest.statements.sections import Broker, Row, Statement, records, saved_session
+from riskbatch.ingest.statements.sections import Broker, Row, Statement, records
 
 _IN_NAME = re.compile(r"for_Account_([A-Z0-9]+)", re.IGNORECASE)
 _EVENT = re.compile(r"\b(?:EXPIRED|ASSIGNED|EXERCISED|CANCEL(?:L?ED)?)\b", re.IGNORECASE)
+_EFFECT = re.compile(r"(?:OPENING|CLOSING) TRANSACTION", re.IGNORECASE)
 _SIDE = re.compile(r"YOU (BOUGHT|SOLD)", re.IGNORECASE)
 
 
@@ -23,7 +24,7 @@ def _read(rows: list[Row], name: str) -> Statement:
     for cell in records(rows, lambda keys: bool(_kind(keys))):
         kind, row = _kind(cell.heading.keys) or "", cell.row
         if row.filled[0].casefold().startswith("date downloaded"):
-            statement.date = saved_session(" ".join(row.filled))
+            statement.stamp(" ".join(row.filled))
         if row is cell.heading or len(row.filled) <= 1 or not cell("symbol"):
             statement.set_aside(kind, row)
             continue
@@ -34,6 +35,7 @@ def _read(rows: list[Row], name: str) -> Statement:
             "symbol": cell("symbol"),
             "description": cell("description", "securitydescription"),
             "quantity": cell("quantity"),
+            "market_value": cell("currentvalue"),
         }
         if kind == "trades":
             event, side = _EVENT.search(cell("action")), _SIDE.match(cell("action"))
@@ -44,6 +46,8 @@ def _read(rows: list[Row], name: str) -> Statement:
                 "price": cell("price"),
                 "commission": cell("commission"),
                 "fees": cell("fees"),
+                "effect": effect[0] if (effect := _EFFECT.search(cell("action"))) else "",
+                "amount": cell("amount"),
             }
         statement.add(kind, cell, **line)
     return statement

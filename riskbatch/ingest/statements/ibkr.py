@@ -7,9 +7,9 @@ from typing import Any
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.dates import parse_date
 from riskbatch.ingest.cells.names import word
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, records
+from riskbatch.ingest.statements.sections import REVERSAL, Broker, Record, Row, Statement, records
 
-_EVENTS = {"Ca": "cancellation", "Ep": "expiry", "Ex": "exercise", "A": "assignment"}
+_EVENTS = {"Ca": REVERSAL, "Ep": "expiry", "Ex": "exercise", "A": "assignment"}
 _ENVELOPE = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF", "MSG")
 _OF_FLEX = {"clientaccountid", "currencyprimary", "levelofdetail", "ibcommission", "fxratetobase"}
 # Transfers, corporate actions, exercises and cash movements have symbols and quantities too.
@@ -21,7 +21,7 @@ _OF_OTHER_SECTIONS = {
 
 def _event(codes: str, *words: str) -> str:
     if any("cancel" in text.casefold() or "(Ca.)" in text for text in words):
-        return "cancellation"
+        return REVERSAL
     return next((name for code, name in _EVENTS.items() if code in re.split("[; ]", codes)), "")
 
 
@@ -36,6 +36,9 @@ def _contract(cell: Record) -> dict[str, Any]:
         "type": cell("putcall"),
         "multiplier": cell("multiplier", "mult"),
         "quantity": cell("quantity", "position"),
+        "market_value": cell("positionvalue", "value"),
+        "mark": cell("markprice", "closeprice"),
+        "amount": cell("proceeds"),
     }
 
 
@@ -77,7 +80,7 @@ def _read_flex(rows: list[Row], _name: str) -> Statement:
             statement.add(kind, cell, **line, date=cell("reportdate"), side=cell("side"))
             continue
         event = _event(cell("notescodes", "code"), cell("transactiontype"), cell("buysell"))
-        is_cancellation = event == "cancellation"
+        is_cancellation = event == REVERSAL
         original = cell("origtradeid").strip("0") and cell("origtradeid")
         statement.add(
             kind,
@@ -90,6 +93,10 @@ def _read_flex(rows: list[Row], _name: str) -> Statement:
             commission=cell("ibcommission", "commission"),
             fees=cell("taxes", "tax"),
             trade_id=(is_cancellation and original) or cell("tradeid", "ibexecid", "execid"),
+            execution_id=cell("ibexecid", "execid"),
+            transaction_id=cell("transactionid"),
+            posted=cell("reportdate"),
+            effect=cell("opencloseindicator") or cell("notescodes", "code"),
             event=event,
         )
     statement.keep_level("positions", ("", "summary", "lot"))
@@ -125,7 +132,9 @@ def _read_activity(rows: list[Row], _name: str) -> Statement:
         if role == "data" and word(cell("fieldname")) == "account":
             account = cell("fieldvalue").removesuffix("(Custom Consolidated)").strip()
         elif role == "data" and word(cell("fieldname")) == "period":
-            statement.date = parse_date(cell("fieldvalue").rpartition(" - ")[2], "mdy")
+            first, *_, last = cell("fieldvalue").split(" - ") * 2
+            statement.date = parse_date(last, "mdy")
+            statement.cover(first, last)
         is_held = section in ("openpositions", "longopenpositions", "shortopenpositions")
         if not (kind := "positions" if is_held else "trades" if section == "trades" else None):
             continue
@@ -140,6 +149,7 @@ def _read_activity(rows: list[Row], _name: str) -> Statement:
                 "time": cell("datetime"),
                 "price": cell("tprice"),
                 "event": _event(cell("code")),
+                "effect": cell("code"),
             }
             line["commission"] = cell("commfee", "commtax")
         statement.add(kind, cell, **line)

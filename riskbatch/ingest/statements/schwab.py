@@ -3,14 +3,14 @@
 import re
 from collections.abc import Set
 
-from riskbatch.ingest.cells.names import side_sign
+from riskbatch.ingest.cells.names import side_sign, word
 from riskbatch.ingest.statements.sections import (
+    REVERSAL,
     Broker,
     Record,
     Row,
     Statement,
     has_word,
-    saved_session,
 )
 
 _TITLE = re.compile(r"(?:positions|transactions) +for (?:account )?(.+?) as of (.+)", re.IGNORECASE)
@@ -34,7 +34,8 @@ def _read(rows: list[Row], name: str) -> Statement:
     for row in rows:
         text = ", ".join(row.filled)
         if title := _TITLE.match(text):
-            account, statement.date = title[1], saved_session(title[2])
+            account = title[1]
+            statement.stamp(title[2])
         elif len(row.filled) <= 2 and _ACCOUNT.fullmatch(text):
             account = text
         elif found := _kind(row.keys):
@@ -55,17 +56,25 @@ def _add(statement: Statement, kind: str, cell: Record, account: str) -> None:
     if kind == "positions" and account and len(cell.row.filled) > 1:
         statement.accounts.append(account)
     if kind == "positions":
-        statement.add(kind, cell, **line)
+        value = cell("mktval", "marketvalue")
+        statement.add(kind, cell, **line, market_value=value, mark=cell("price"))
         return
     action = cell("action")
     is_event = has_word(action, "expir", "assign", "exercise", "cancel", "settle")
+    side, event = action if side_sign(action) or not is_event else "", action if is_event else ""
+    if has_word(action, "cancel") and (sign := side_sign(word(action).removeprefix("cancel"))):
+        side, event = "sell" if sign > 0 else "buy", REVERSAL
+        line["quantity"] = line["quantity"].lstrip("-")
+    posted, _, traded = (part.strip() for part in cell("date").partition("as of"))
     statement.add(
         kind,
         cell,
         **line,
-        date=cell("date").rpartition("as of")[2].strip(),
-        side=action if side_sign(action) or not is_event else "",
-        event=action if is_event else "",
+        date=traded or posted,
+        posted=posted,
+        side=side,
+        event=event,
+        amount=cell("amount"),
         price=cell("price"),
         fees=cell("feescomm"),
     )

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.dates import parse_date, parse_time
@@ -12,6 +13,7 @@ from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.matching import heading_keys
 from riskbatch.ingest.vendors import last_us_session
 
+REVERSAL = "reversal"  # the event of a cancellation that has the opposite quantity of its fill
 _STAMP_DATE = re.compile(r"\d{1,4}/\d\d?/\d{1,4}|\d{4}-\d\d-\d\d|[A-Za-z]{3}-\d\d?-\d{4}")
 
 
@@ -61,6 +63,8 @@ class Statement:
 
     lines: dict[str, list[tuple[Row, dict[str, Any]]]] = field(default_factory=dict)
     date: dt.date | None = None  # of the positions, where no column gives it
+    taken_at: dt.datetime | None = None  # the positions include every fill up to this time
+    period: tuple[dt.date, dt.date] | None = None  # the days whose bookings it lists
     accounts: list[str] = field(default_factory=list)  # that have a section of positions
     paid: int = 1  # the sign of a fee that was paid
     date_order: str | None = "mdy"
@@ -71,6 +75,18 @@ class Statement:
 
     def set_aside(self, kind: str, row: Row, reason: str = "not_data") -> None:
         self.lines.setdefault(kind, []).append((row, {"aside": reason}))
+
+    def stamp(self, text: str) -> None:
+        """Take the positions' session and time from a US broker's stamp, in New York time."""
+        found = _STAMP_DATE.findall(text)
+        date = found and (parse_date(found[-1], "mdy") or parse_date(found[-1], "dmy"))
+        time = parse_time(text, date) if date else None
+        self.date = last_us_session(date, time.time() if time else None) if date else None
+        self.taken_at = time and time.replace(tzinfo=ZoneInfo("America/New_York"))
+
+    def cover(self, first: str, last: str) -> None:
+        start, end = parse_date(first, "mdy"), parse_date(last, "mdy")
+        self.period = (start, end) if start and end else None
 
     def keep_level(self, kind: str, levels: tuple[str, ...]) -> None:
         """Summaries, lots and orders restate each other, so of a contract one `level` counts."""
@@ -104,16 +120,6 @@ def records(rows: list[Row], is_heading: Callable[[Set[str]], bool]) -> Iterator
         heading = row if is_heading(row.keys) else heading
         if heading:
             yield Record(heading, row)
-
-
-def saved_session(text: str) -> dt.date | None:
-    """The session whose holdings a US broker's stamp, in New York time, stands for."""
-    found = _STAMP_DATE.findall(text)
-    date = found and (parse_date(found[-1], "mdy") or parse_date(found[-1], "dmy"))
-    if not date:
-        return None
-    time = parse_time(text, date)
-    return last_us_session(date, time.time() if time else None)
 
 
 def has_word(text: str, *words: str) -> bool:

@@ -5,9 +5,9 @@ from collections.abc import Set
 from typing import Any
 
 from riskbatch.ingest.cells.dates import parse_date
-from riskbatch.ingest.cells.names import asset_class, word
+from riskbatch.ingest.cells.names import asset_class, side_sign, word
 from riskbatch.ingest.cells.numbers import parse_number
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, records
+from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, has_word, records
 from riskbatch.ingest.vendors import last_us_session
 
 _ACCOUNT_IN_NAME = re.compile(r"_x(\d[A-Z]{2}\d{5})", re.IGNORECASE)
@@ -49,17 +49,19 @@ def _read(rows: list[Row], name: str) -> Statement:
         if kind == "trades":
             statement.add(kind, cell, **(line | _trade(cell)))
         else:
-            side = cell("quantitydirection", "side")
-            statement.add(
-                kind, cell, **line, asset_class=cell("type"), date=cell("date"), side=side
-            )
+            line |= {"side": cell("quantitydirection", "side"), "date": cell("date")}
+            line |= {"market_value": cell("netliq", "marketvalue"), "mark": cell("mark", "bidsell")}
+            statement.add(kind, cell, **line, asset_class=cell("type"))
     return statement
 
 
 def _trade(cell: Record) -> dict[str, Any]:
-    is_trade = word(cell("type", "transactioncode")) == "trade"
-    event = cell("subtype", "transactionsubcode")
-    if not is_trade and not event:  # older exports say it in words
+    kind, event = word(cell("type", "transactioncode")), cell("subtype", "transactionsubcode")
+    if kind == "trade":
+        event = event if has_word(event, "cancel", "bust") else ""
+    elif kind == "receivedeliver" and side_sign(event) and word(cell("instrumenttype")) == "future":
+        event = "assignment"  # the future that an option delivers
+    elif not event:  # older exports say it in words
         event = cell("description")
     return {
         "time": cell("date", "datetime"),
@@ -68,7 +70,9 @@ def _trade(cell: Record) -> dict[str, Any]:
         "price": cell("price") or _price(cell),
         "commission": cell("commissions"),
         "fees": cell("fees"),
-        "event": "" if is_trade else event,
+        "event": event,
+        "effect": cell("openclose"),
+        "amount": cell("value", "amount"),
     }
 
 

@@ -1,18 +1,20 @@
 """thinkorswim: the account statement, whose sections each have a title and a heading."""
 
+import datetime as dt
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from typing import Any
 
+from riskbatch.ingest.cells.dates import parse_date, parse_time
 from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.cells.numbers import parse_number
 from riskbatch.ingest.cells.symbols import parse_symbol
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, saved_session
+from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement
 from riskbatch.ingest.vendors import WEEKLY_ROOTS
 
-_TITLE = re.compile(r"Account Statement for (\S+).* through (\S+)", re.IGNORECASE)
+_TITLE = re.compile(r"Account Statement for (\S+).*?(?: since (\S+))? through (\S+)", re.IGNORECASE)
 _SECTIONS = {
     "orders": {"timeplaced", "spread", "side", "qty"},
     "trades": {"exectime", "spread", "side", "qty", "symbol"},
@@ -21,6 +23,7 @@ _SECTIONS = {
     "futures": {"symbol", "spc", "exp", "qty"},
     "shares": {"symbol", "description", "qty", "tradeprice"},
 }
+_EVENING = dt.time(17)
 _HELD = {"options": "", "futures": "future", "shares": "stock"}
 
 
@@ -44,7 +47,9 @@ def _sections(rows: list[Row]) -> Iterator[tuple[str, Record]]:
 def _read(rows: list[Row], _name: str) -> Statement:
     statement, account, time = Statement(), "", ""
     if title := next(filter(None, (_TITLE.match(row.filled[0]) for row in rows)), None):
-        account, statement.date = title[1], saved_session(title[2])
+        account = title[1]
+        statement.stamp(title[3])
+        statement.cover(title[2] or "", title[3])
     found = list(_sections(rows))
     ledger = _ledger([cell for name, cell in found if name == "ledger"])
     charged: set[int] = set()
@@ -60,7 +65,8 @@ def _read(rows: list[Row], _name: str) -> Statement:
             continue
         line = _contract(cell) | {"book": account}
         if kind == "positions":
-            statement.add(kind, cell, **line, asset_class=_HELD[name])
+            worth = {"market_value": cell("markvalue"), "mark": cell("mark")}
+            statement.add(kind, cell, **line, **worth, asset_class=_HELD[name])
             continue
         time = cell("exectime") or time  # only a spread's first leg has it
         entries = ledger.get(time, [])
@@ -81,10 +87,20 @@ def _read(rows: list[Row], _name: str) -> Statement:
             date=date or ("" if is_future else time),
             time=time,
             side=cell("side"),
+            effect=cell("poseffect"),
             price=cell("price"),
             fees=_fees(entries, cell, charged),
         )
+    times = (cell("exectime") for name, cell in found if name == "trades")
+    statement.taken_at = _last_evening_fill(times, statement.date)
     return statement
+
+
+def _last_evening_fill(times: Iterable[str], session: dt.date | None) -> dt.datetime | None:
+    """The positions include every fill that stands beside them, even one of the next session."""
+    stamps = (parse_time(text, date) for text in times if (date := parse_date(text, "mdy")))
+    last = max((stamp.replace(tzinfo=None) for stamp in stamps if stamp), default=None)
+    return last if last and session and last >= dt.datetime.combine(session, _EVENING) else None
 
 
 def _contract(cell: Record) -> dict[str, Any]:

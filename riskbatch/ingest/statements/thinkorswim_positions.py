@@ -11,7 +11,6 @@ from riskbatch.ingest.statements.sections import (
     Row,
     Statement,
     records,
-    saved_session,
 )
 from riskbatch.ingest.vendors import WEEKLY_ROOTS
 
@@ -32,7 +31,8 @@ def _is_heading(keys: Set[str]) -> bool:
 def _read(rows: list[Row], _name: str) -> Statement:
     statement, account, ticker = Statement(), "", ""
     if title := next(filter(None, (_TITLE.match(row.filled[0]) for row in rows)), None):
-        account, statement.date = title[1], saved_session(title[2])
+        account = title[1]
+        statement.stamp(title[2])
     cells = list(records(rows, _is_heading))
     for cell, following in zip(cells, [*cells[1:], None], strict=True):
         if not _is_line(cell):
@@ -40,7 +40,7 @@ def _read(rows: list[Row], _name: str) -> Statement:
                 cell.check_shape()
             statement.set_aside("positions", cell.row)
             continue
-        line: dict[str, Any] = {"book": account, "quantity": cell("qty")}
+        line: dict[str, Any] = {"book": account, "quantity": cell("qty"), "mark": cell("mark")}
         if _TICKER.fullmatch(cell("instrument")):
             ticker = cell("instrument").partition(":")[0]
             if following and _is_line(following) and not _TICKER.fullmatch(following("instrument")):

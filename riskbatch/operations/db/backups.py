@@ -11,8 +11,8 @@ from typing import Any
 from sqlalchemy import inspect, select
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.inbox_files import STAMP
 from riskbatch.operations.db.exclusion import alone
-from riskbatch.operations.inbox_files import STAMP
 from riskbatch.operations.publishing import publish
 from riskbatch.store import dumps, migrate
 from riskbatch.store.database import Database, DatabaseError
@@ -41,7 +41,7 @@ def restore(home: Path, folder: Path) -> str:
     """What is replaced is kept in backups/ first, so a restore can itself be undone."""
     workspace = OpenWorkspace(home, Database(database_url(home)))
     try:
-        database_kind.require_same(home, workspace.database.url)
+        database_kind.require_in_use(home, workspace.database)
         manifest = _read_backup(folder)
         make_folders(home)
         with file_lock(home, "the schema"):

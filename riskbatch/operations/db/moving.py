@@ -37,6 +37,7 @@ def copy(home: Path, url: str) -> str:
         n_tables, n_rows = dumps.copy(source, target)
         target.flush()
         database_kind.record(home, target.url)
+        database_kind.retire(home, source, target)
         publish(OpenWorkspace(home, target))
     advice = "unset RISKBATCH_DATABASE_URL"
     if new != database_kind.OWN_FILE:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from sqlalchemy import select
 
+from riskbatch.inbox_files import LOADED, stamped_folders
 from riskbatch.operations.db.backups import MANIFEST, checksum_of
-from riskbatch.operations.inbox_files import LOADED, stamped_folders
 from riskbatch.operations.publishing import publish
 from riskbatch.reports import seal
 from riskbatch.store.access import journal, stored_study

@@ -5,6 +5,7 @@ from pathlib import Path
 from riskbatch.errors import RiskbatchError
 from riskbatch.operations.db.backups import model_faults, write_backup
 from riskbatch.operations.db.exclusion import alone
+from riskbatch.operations.db.rereading import reread
 from riskbatch.operations.publishing import publish
 from riskbatch.reports import seal
 from riskbatch.store import dumps, migrate
@@ -22,8 +23,15 @@ def upgrade(home: Path) -> str:
             if workspace.database.is_sqlite:
                 kept = f" The backup {write_backup(workspace, None)} has the old one."
             migrate.upgrade(workspace.database)
+            differences = reread(workspace, old)
         publish(workspace)
-    return f"Upgraded the schema from {old} to {new}.{kept}"
+    if differences:
+        differences = [
+            "This release reads some things otherwise:",
+            *differences,
+            "Now `riskbatch run`.",
+        ]
+    return "\n".join([f"Upgraded the schema from {old} to {new}.{kept}", *differences])
 
 
 def check(home: Path) -> str:

@@ -15,7 +15,7 @@ from riskbatch.eod import run as job
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.workers import open_workers
 from riskbatch.errors import RiskbatchError
-from riskbatch.operations import alerts
+from riskbatch.operations import alerts, health
 from riskbatch.operations.alerts import Concern
 from riskbatch.operations.running import catch_up
 from riskbatch.stopping import stop_if_requested
@@ -68,6 +68,7 @@ def run_here(
         catch_up.begin(workspace, name, number)
         with open_workers(workers, cluster) as pool:
             report = job.run(JobContext(workspace, own, number), *span, pool)
+        health.note_next_night(workspace, own, number)
     except Exception as error:
         stop_if_requested()
         return failed(workspace, name, error)

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 from riskbatch.reports.cautions import stale_snapshots, unhedged_positions
 from riskbatch.reports.page.books import Book
 from riskbatch.reports.page.scope import Scope, fetch, grouped
+from riskbatch.reports.verdict import Verdict
 
 Severity = Literal["act", "check", "note"]
 
@@ -83,9 +84,11 @@ def failures(connection: DuckDBPyConnection) -> dict[str | None, list[Alert]]:
     return found
 
 
-def alerts(scope: Scope, books: list[Book], today: dt.date) -> list[Alert]:
+def alerts(scope: Scope, books: list[Book], verdicts: list[Verdict], today: dt.date) -> list[Alert]:
     """The most urgent first."""
     found = [
+        Alert("act", "Orders withheld", [str(it) for it in verdicts if not it.is_sound]),
+        Alert("check", "Holdings", [str(it) for it in verdicts if it.is_sound and it.reasons]),
         *_limits(scope),
         *_freshness(scope, today),
         *_findings(scope),

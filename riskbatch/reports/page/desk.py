@@ -6,6 +6,7 @@ from riskbatch.reports import orders, risk
 from riskbatch.reports.page.charts import Heat, heat, money_unit
 from riskbatch.reports.page.scope import Scope
 from riskbatch.reports.query import Row
+from riskbatch.reports.verdict import Verdict
 
 
 class DeskBook(NamedTuple):
@@ -17,16 +18,15 @@ class DeskBook(NamedTuple):
     scenarios: list[Row]  # the job's own
 
 
-def read_desk(scope: Scope) -> dict[str, Any]:
+def read_desk(scope: Scope, verdicts: list[Verdict]) -> dict[str, Any]:
     day = "WHERE underlying = $u AND date = $day"
-    held = scope.rows(f"SELECT book FROM book_summary {day} ORDER BY book", day=scope.hedged_on)
+    held = [verdict for verdict in verdicts if orders.has_figures(scope.connection, verdict)]
     totals = scope.rows(f"FROM underlying_summary {day} AND n_books > 1", day=scope.hedged_on)
-    return {"books": [_book(scope, row["book"]) for row in held], "total": next(iter(totals), None)}
+    return {"books": [_book(scope, verdict) for verdict in held], "total": next(iter(totals), None)}
 
 
-def _book(scope: Scope, name: str) -> DeskBook:
-    assert scope.hedged_on is not None
-    key = scope.connection, scope.underlying, scope.hedged_on, name
+def _book(scope: Scope, verdict: Verdict) -> DeskBook:
+    key = scope.connection, verdict
     figures = risk.of_book(*key)
     grid = [row for row in figures.stress if row["scenario"] is None and row["days_forward"] == 0]
     largest = max((abs(row["pnl"]) for row in grid), default=0.0)
@@ -34,4 +34,4 @@ def _book(scope: Scope, name: str) -> DeskBook:
     cells = {(row["vol_move_points"], row["index_move_pct"]): row["pnl"] / size for row in grid}
     named = [row for row in figures.stress if row["scenario"]]
     stress = heat(cells, largest / size) if cells else None
-    return DeskBook(name, orders.of_book(*key), figures, stress, unit, named)
+    return DeskBook(verdict.book, orders.of_book(*key), figures, stress, unit, named)

@@ -25,6 +25,7 @@ from riskbatch.reports.page.books import read_books
 from riskbatch.reports.page.desk import read_desk
 from riskbatch.reports.page.scope import Scope, read_scopes
 from riskbatch.reports.query import read_reports
+from riskbatch.reports.verdict_facts import read_verdicts
 
 
 def write_page(reports: Path, output: Path) -> None:
@@ -33,7 +34,7 @@ def write_page(reports: Path, output: Path) -> None:
     with read_reports(reports) as connection:
         failures = attention.failures(connection)
         sections = [
-            _section(scope, failures.get(scope.underlying, []), now.date())
+            _section(scope, reports, failures.get(scope.underlying, []), now.date())
             for scope in read_scopes(connection)
         ]
     template = _environment().get_template("page.html")
@@ -47,13 +48,17 @@ def write_page(reports: Path, output: Path) -> None:
         ) from None
 
 
-def _section(scope: Scope, failures: list[attention.Alert], today: dt.date) -> dict[str, Any]:
+def _section(
+    scope: Scope, reports: Path, failures: list[attention.Alert], today: dt.date
+) -> dict[str, Any]:
     books = read_books(scope)
+    days = [(scope.underlying, scope.hedged_on)] if scope.hedged_on else []
+    verdicts = read_verdicts(scope.connection, reports, days)
     return {
         "scope": scope,
-        "alerts": failures + attention.alerts(scope, books, today),
+        "alerts": failures + attention.alerts(scope, books, verdicts, today),
         "books": books,
-        "desk": read_desk(scope),
+        "desk": read_desk(scope, verdicts),
         "standings": strategies.standings(scope, [book.name for book in books]),
         "study": strategies.study(scope, [book.name for book in books]),
         "models": models.pictures(scope),

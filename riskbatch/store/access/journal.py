@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, func, insert, select
 
 from riskbatch.findings import Finding
 from riskbatch.store import bulk
@@ -21,6 +21,12 @@ def add_underlying(connection: Connection, name: str) -> int:
     """The underlying's id, adding it if it is new."""
     bulk.insert_missing(connection, Underlying, [{"name": name}])
     return underlying_ids(connection)[name]
+
+
+def last_ever_done(connection: Connection, underlying_id: int) -> dt.date | None:
+    """The latest day that any run has finished, even if a restatement has since withdrawn it."""
+    attempts = select(func.max(log.Run.date)).filter_by(command="run", status="ok")
+    return connection.scalar(attempts.filter_by(underlying_id=underlying_id))
 
 
 def record_run(

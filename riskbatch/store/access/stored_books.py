@@ -1,12 +1,24 @@
 """Reading the books' snapshots and fills."""
 
 import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, or_, select
+from sqlalchemy import ColumnElement, Connection, func, or_, select
 
-from riskbatch.store.schema.inputs import Contract, Day, File, Fill, Portfolio, Position, Snapshot
-from riskbatch.store.schema.results import Order
+from riskbatch.desk import holdings
+from riskbatch.desk.contracts import UNCOVERED, Listing, Terms
+from riskbatch.desk.uncovered import Uncovered
+from riskbatch.store.schema.inputs import (
+    Contract,
+    File,
+    Portfolio,
+    Position,
+    Snapshot,
+    UncoveredPosition,
+)
+from riskbatch.store.schema.ledger import Fill
 
 _COUNTING = (
     select(func.max(Snapshot.id))
@@ -15,6 +27,7 @@ _COUNTING = (
 )
 TERMS = ("type", "root", "expiry", "strike", "barrier", "multiplier")
 _LINE = ("line", *TERMS, "quantity", "role", "problem")
+_LONGEST_FUTURE = dt.timedelta(days=120)  # that an option on one delivers
 
 
 def read_snapshots(connection: Connection) -> dict[str, list[tuple[dt.date, int]]]:
@@ -26,50 +39,108 @@ def read_snapshots(connection: Connection) -> dict[str, list[tuple[dt.date, int]
     return books
 
 
-def read_lines(connection: Connection, snapshot_id: int, underlying_id: int) -> list[Row[Any]]:
+def read_snapshot(
+    connection: Connection,
+    snapshot_id: int,
+    underlying_id: int,
+    listing: Listing,
+    strikes: Collection[float] | None = None,
+) -> holdings.Snapshot:
+    """Its lines on one underlying; given `strikes`, without the options at any other."""
     query = select(*(getattr(Position, name) for name in _LINE))
     own = query.filter_by(snapshot_id=snapshot_id, underlying_id=underlying_id)
-    return list(connection.execute(own.order_by(Position.line)))
+    if strikes is not None:
+        own = own.where(or_(Position.strike.is_(None), Position.strike.in_(strikes)))
+    rows = connection.execute(own.order_by(Position.line))
+    lines = [holdings.with_contract(_line(row), listing) for row in rows]
+    facts = select(Snapshot.date, Snapshot.taken_at, Snapshot.file_id).filter_by(id=snapshot_id)
+    date, taken_at, file_id = connection.execute(facts).one()
+    return holdings.Snapshot(date, lines, taken_at, file_id)
 
 
-def read_orders(
-    connection: Connection, underlying_id: int, book: str, first: dt.date, last: dt.date
-) -> list[Row[Any]]:
-    terms = (Order.type, Order.root, Order.expiry, Order.strike, Order.multiplier)
-    query = (
-        select(Day.date, Order.quantity, *terms)
-        .join_from(Day, Order, Order.day_id == Day.id)
-        .join(Portfolio, Portfolio.id == Order.portfolio_id)
-        .where(Day.underlying_id == underlying_id, Day.date.between(first, last))
-        .where(Portfolio.name == book)
+def bearing_from(date: dt.date, listing: Listing) -> ColumnElement[bool]:
+    """The fills that bear on holdings from a date: faulty ones, and those that had not expired."""
+    cash_settled = ["", listing.index, *(product.root for product in listing.of_type("option"))]
+    may_deliver = Fill.strike.is_not(None) & Fill.root.not_in(cash_settled)
+    return or_(
+        Fill.expiry.is_(None),
+        Fill.expiry >= date,
+        Fill.expiry < Fill.date,
+        Fill.problem.is_not(None),
+        may_deliver & (Fill.expiry >= date - _LONGEST_FUTURE),
     )
-    return list(connection.execute(query))
 
 
-def read_fills(connection: Connection, underlying_id: int, live_from: dt.date) -> list[Row[Any]]:
-    """Those that count, less sound ones that expired before a date. Each begins as a line does."""
-    extras = (
-        Portfolio.name.label("book"),
-        File.name.label("file"),
-        Fill.date,
-        Fill.price,
-        Fill.fees,
-    )
+def read_fills(
+    connection: Connection, underlying_id: int, listing: Listing, *conditions: ColumnElement[bool]
+) -> dict[str, list[holdings.Fill]]:
+    """By book, those that count or cost a fee.
+
+    Their order does not depend on how they were loaded, so that sums round alike.
+    """
+    names = ("date", "price", "fees", "row_id", "first_file_id", "effect", "executed_at")
     query = (
-        select(*(getattr(Fill, name) for name in _LINE), *extras)
+        select(*(getattr(Fill, name) for name in (*_LINE, *names, "status", "kept_fees")))
+        .add_columns(Portfolio.name.label("book"), File.name.label("file"))
         .join_from(Fill, Portfolio)
-        .join(File)
-        .where(Fill.underlying_id == underlying_id, Fill.status == "live")
-        .where(
-            or_(
-                Fill.expiry.is_(None),
-                Fill.expiry >= live_from,
-                Fill.expiry < Fill.date,
-                Fill.problem.is_not(None),
-            )
-        )
+        .join(File, File.id == Fill.file_id)
+        .where(Fill.underlying_id == underlying_id, *conditions)
+        .where(Fill.status.in_(("live", "settlement")) | (Fill.kept_fees != 0))
     )
-    return list(connection.execute(query))
+    rows = connection.execute(query).all()
+    is_odd = any(not listing.knows(root) for root in {row.root for row in rows})
+    quoted = quoted_roots(connection, underlying_id) if is_odd else ()
+    fills = defaultdict(list)
+    for row in sorted(rows, key=lambda row: (row.date, repr(row[1:10]), row.price or 0, row.fees)):
+        line, price, fees = _line(row), row.price, row.fees
+        if row.status == "live":
+            line = holdings.checked_fill(line, row.date, listing, quoted)
+        else:
+            if row.status != "settlement":
+                line, fees = line._replace(quantity=0.0), row.kept_fees
+            is_sound = line.terms.is_complete
+            line = (
+                holdings.with_contract(line._replace(problem=None), listing) if is_sound else line
+            )
+            price = price or 0.0
+        place = (row.file, row.row_id, row.first_file_id, row.effect or "", row.executed_at)
+        fill = holdings.Fill(row.date, line, price, fees, *place, row.status != "live")
+        fills[row.book].append(fill)
+    return fills
+
+
+def has_fills(
+    connection: Connection, underlying_id: int, book: str, first: dt.date, last: dt.date
+) -> bool:
+    query = select(Fill.id).join(Portfolio).where(Portfolio.name == book, Fill.status == "live")
+    own = query.where(Fill.underlying_id == underlying_id, Fill.date.between(first, last))
+    return connection.scalar(own.limit(1)) is not None
+
+
+def read_uncovered(connection: Connection, snapshot_id: int) -> list[Uncovered]:
+    query = select(*(getattr(UncoveredPosition, name) for name in Uncovered._fields))
+    own = query.filter_by(snapshot_id=snapshot_id).order_by(UncoveredPosition.ordinal)
+    return [Uncovered(*row) for row in connection.execute(own)]
+
+
+def read_uncovered_fills(connection: Connection) -> dict[str, list[tuple[dt.date, Uncovered]]]:
+    """By book and in order, each valued at its own price."""
+    value = Fill.quantity * Fill.price * Fill.multiplier
+    query = select(Portfolio.name, Fill.date, Fill.root, Fill.expiry, Fill.quantity, value).join(
+        Fill
+    )
+    own = query.where(Fill.underlying_id.is_(None), Fill.type == UNCOVERED, Fill.status == "live")
+    fills = defaultdict(list)
+    for book, date, symbol, expiry, quantity, worth in connection.execute(
+        own.order_by(Fill.date, Fill.price, Fill.quantity)
+    ):
+        fills[book].append((date, Uncovered(symbol, expiry, quantity, worth)))
+    return fills
+
+
+def _line(row: Any) -> holdings.Line:
+    number, *terms, quantity, role, problem = row[:10]
+    return holdings.Line(number, Terms(*terms), quantity, role or "", problem)
 
 
 def first_fills(connection: Connection, underlying_id: int) -> dict[str, dt.date]:
@@ -101,6 +172,10 @@ def barriers_first_held(
             .where(table.barrier.is_not(None), table.quantity != 0)
             .group_by(*terms)
         )
-        for *key, day in connection.execute(query):
-            first[tuple(key)] = min(day, first.get(tuple(key), day))
+        for expiry, *levels, day in connection.execute(query):
+            key = (
+                expiry,
+                *(level and round(level, 8) for level in levels),
+            )  # as a contract has them
+            first[key] = min(day, first.get(key, day))
     return first

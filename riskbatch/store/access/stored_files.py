@@ -1,7 +1,7 @@
 """The record of loaded files, of the rows they set aside and of the days they changed."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,8 +57,9 @@ def record_change(
     date: dt.date,
     kind: str,
     counts: Counts,
+    books: Collection[str] = (),
 ) -> int:
-    """Leave word for the next run that this day's results are out of date."""
+    """Leave word for the next run that this day's results are out of date: some books', or all."""
     row = {"file_id": file_id, "underlying_id": underlying_id, "date": date, "kind": kind}
-    row |= counts._asdict() | {"is_applied": False}
+    row |= counts._asdict() | {"is_applied": False, "books": "\n".join(sorted(books)) or None}
     return connection.execute(insert(Change).returning(Change.id), row).scalar_one()

@@ -1,20 +1,21 @@
-"""Writing the books' fills, and what loading them looks up."""
+"""The fills and doubts that follow from the ledger, and what loading them looks up."""
 
 import datetime as dt
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
 from riskbatch.arrays import to_date
 from riskbatch.store import bulk
+from riskbatch.store.access.stored_ledger import in_parts
 from riskbatch.store.schema import inputs
-from riskbatch.store.schema.inputs import Day, File, Fill, Portfolio, Quote, Underlying
+from riskbatch.store.schema.base import new_token
+from riskbatch.store.schema.inputs import Day, File, Portfolio, Quote
+from riskbatch.store.schema.ledger import Fill, LedgerDoubt
 
 if TYPE_CHECKING:
     from riskbatch.desk.contracts import Contract
-
-_CORRECTED_WITHIN = dt.timedelta(days=92)  # how far a fill may lie from the row that corrects it
-_IDS_AT_ONCE = 500
 
 
 def book_id(connection: Connection, name: str) -> int:
@@ -23,34 +24,33 @@ def book_id(connection: Connection, name: str) -> int:
     return connection.execute(select(Portfolio.id).filter_by(name=name)).scalar_one()
 
 
-def read_near(
-    connection: Connection, book: int, first: dt.date, last: dt.date
-) -> dict[int, Row[Any]]:
-    """By id, the fills that rows of these dates could repeat, correct or cancel."""
-    query = (
-        select(Fill.__table__, Underlying.name.label("underlying"))
-        .join(Underlying)
-        .where(Fill.portfolio_id == book, Fill.status.in_(("live", "cancelled")))
-        .where(Fill.date.between(first - _CORRECTED_WITHIN, last + _CORRECTED_WITHIN))
-    )
-    return {row.id: row for row in connection.execute(query.order_by(Fill.id))}
+def of_days(
+    connection: Connection, table: type[Fill | LedgerDoubt], book: int, days: Collection[dt.date]
+) -> list[Row[Any]]:
+    own = select(table.__table__).filter_by(portfolio_id=book)
+    parts = (connection.execute(own.where(table.date.in_(part))) for part in in_parts(days))
+    return [row for part in parts for row in part]
 
 
-def add(connection: Connection, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        connection.execute(insert(Fill.__table__), rows)
+def exchange(
+    connection: Connection,
+    table: type[Fill | LedgerDoubt],
+    old: list[Row[Any]],
+    new: list[dict[str, Any]],
+) -> None:
+    """Put some rows in place of others."""
+    for part in in_parts(row.id for row in old):
+        connection.execute(delete(table).where(table.id.in_(part)))
+    if new:
+        connection.execute(insert(table.__table__), new)
+    if table is Fill:
+        touch(connection, {row.file_id for row in old} | {row["file_id"] for row in new})
 
 
-def set_status(connection: Connection, ids: list[int], status: str) -> None:
-    for start in range(0, len(ids), _IDS_AT_ONCE):
-        some = Fill.id.in_(ids[start : start + _IDS_AT_ONCE])
-        connection.execute(update(Fill).where(some).values(status=status))
-
-
-def namesakes(connection: Connection, file_id: int) -> set[int]:
-    """The earlier files with this one's name."""
-    name = select(File.name).filter_by(id=file_id).scalar_subquery()
-    return set(connection.scalars(select(File.id).where(File.name == name, File.id != file_id)))
+def touch(connection: Connection, file_ids: Collection[int]) -> None:
+    """Have these files' fills published again."""
+    for part in in_parts(file_ids):
+        connection.execute(update(File).where(File.id.in_(part)).values(fills_token=new_token()))
 
 
 def quoted_price(

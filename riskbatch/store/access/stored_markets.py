@@ -9,9 +9,10 @@ from sqlalchemy import Connection, Select, func, select
 from riskbatch.market.chain.forwards import ZeroCurve
 from riskbatch.market.closes import Closes
 from riskbatch.market.contracts import Records, find
+from riskbatch.market.curve import Curve
 from riskbatch.market.day import Market, SurfacePoints
 from riskbatch.market.history import N_MOVES, History
-from riskbatch.store import bulk
+from riskbatch.store import bulk, packing
 from riskbatch.store.schema import inputs, markets
 from riskbatch.store.schema.inputs import Contract, Day, Quote, SurfacePoint, ZeroRate
 
@@ -78,6 +79,11 @@ def trading_days(underlying_id: int, until: dt.date, *columns: Any) -> Select[*t
         .join(markets.Market)
         .where(Day.underlying_id == underlying_id, Day.date <= until, markets.Market.status == "ok")
     )
+
+
+def read_curve(connection: Connection, underlying_id: int, date: dt.date) -> Curve:
+    query = trading_days(underlying_id, date, markets.Market.curve).where(Day.date == date)
+    return packing.unpack(Curve, connection.execute(query).one().curve)
 
 
 def read_history(connection: Connection, underlying_id: int, until: dt.date) -> History:

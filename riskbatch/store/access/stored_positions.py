@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, Select, delete, func, insert, select, true, update
 
 from riskbatch.desk.products import index_of
 from riskbatch.store.access import stored_fills
@@ -14,17 +14,27 @@ from riskbatch.store.access.stored_files import Counts
 from riskbatch.store.schema.base import now
 from riskbatch.store.schema.inputs import (
     Change,
+    Contract,
     Day,
     File,
-    Fill,
     Portfolio,
     Position,
     Snapshot,
+    UncoveredPosition,
     Underlying,
 )
+from riskbatch.store.schema.ledger import Fill, LedgerDoubt, Statement, StatementRow
 
 _TERMS = ("underlying_id", "type", "root", "expiry", "strike", "barrier")
 _SIZES = ("quantity", "multiplier", "problem", "role")
+_UNCOVERED = ("symbol", "expiry", "quantity", "market_value")
+
+
+def _traded(*conditions: Any) -> Select[str, str]:
+    """Each book with each underlying that it has fills in, without reading the fills."""
+    own = (Fill.portfolio_id == Portfolio.id, Fill.underlying_id == Underlying.id, *conditions)
+    pairs = select(Portfolio.name, Underlying.name).join_from(Portfolio, Underlying, true())
+    return pairs.where(Portfolio.category == "book", select(Fill.id).where(*own).exists())
 
 
 def underlyings_held(connection: Connection, books: Collection[str]) -> dict[str, set[str]]:
@@ -34,7 +44,7 @@ def underlyings_held(connection: Connection, books: Collection[str]) -> dict[str
         .join_from(Portfolio, Snapshot)
         .join(Position)
         .join(Underlying)
-        .union(select(Portfolio.name, Underlying.name).join_from(Portfolio, Fill).join(Underlying))
+        .union(_traded())
     )
     held: dict[str, set[str]] = {book: set() for book in books}
     for book, underlying in connection.execute(query):
@@ -44,14 +54,28 @@ def underlyings_held(connection: Connection, books: Collection[str]) -> dict[str
 
 
 def books(connection: Connection) -> dict[str, str]:
-    """Each book, with an underlying of its last snapshot or else of its last fill."""
-    last_fills = select(func.max(Fill.id)).filter_by(status="live").group_by(Fill.portfolio_id)
+    """Each book, with an underlying of its last snapshot or else of its fills."""
     last = select(func.max(Snapshot.id)).filter_by(removed_at=None).group_by(Snapshot.portfolio_id)
     names = select(Portfolio.name, Underlying.name).distinct()
-    traded = names.join_from(Portfolio, Fill).join(Underlying).where(Fill.id.in_(last_fills))
     held = names.join_from(Portfolio, Snapshot).join(Position).join(Underlying)
-    queries = (traded, held.where(Snapshot.id.in_(last)))
+    queries = (_traded(Fill.status == "live"), held.where(Snapshot.id.in_(last)))
     return {book: name for query in queries for book, name in sorted(connection.execute(query))}
+
+
+def is_quoted(connection: Connection, underlying: str, root: str, expiry: dt.date) -> bool:
+    """Whether the quotes have that expiry under a root or, if none has that root, without one."""
+    listed = select(Contract.id).join(Underlying).where(Underlying.name == underlying).limit(1)
+    of_root = listed.where(Contract.root == root)
+    query = of_root if connection.scalar(of_root) else listed.where(Contract.root == "")
+    return connection.scalar(query.where(Contract.expiry == expiry)) is not None
+
+
+def snapshot_holding(
+    connection: Connection, book: int, date: dt.date, time: dt.datetime
+) -> dt.date | None:
+    """The date of an earlier day's snapshot that was taken after a fill's time."""
+    own = select(func.min(Snapshot.date)).filter_by(portfolio_id=book, removed_at=None)
+    return connection.scalar(own.where(Snapshot.date < date, Snapshot.taken_at >= time))
 
 
 def quoted(connection: Connection) -> list[str]:
@@ -113,14 +137,18 @@ def claim_lines(connection: Connection, name: str, underlying_id: int) -> None:
         return
     has_quotes = select(Day.id).where(Day.underlying_id == Underlying.id).exists()
     if number := connection.scalar(select(Underlying.id).filter_by(name=index).where(~has_quotes)):
-        # Publishing copies a snapshot's lines again only if its file's time differs.
-        files = select(File.id, File.loaded_at).join(Snapshot).join(Position).distinct()
-        for file_id, time in connection.execute(
-            files.where(Position.underlying_id == number, Position.root == name)
-        ).all():
+        # Publishing copies a file's lines again only if its file's time differs.
+        files = select(File.id, File.loaded_at)
+        held = files.join(Snapshot).join(Position).filter_by(underlying_id=number, root=name)
+        traded = files.join(StatementRow).filter_by(underlying_id=number, root=name)
+        stored_fills.touch(connection, set(connection.scalars(traded)))
+        for file_id, time in connection.execute(held.union(traded)).all():
             later = time + dt.timedelta(microseconds=1)
             connection.execute(update(File).filter_by(id=file_id).values(loaded_at=later))
-        for table in (Position, Fill):
+        rows = select(StatementRow.id).filter_by(underlying_id=number, root=name)
+        doubts = update(LedgerDoubt).where(LedgerDoubt.row_id.in_(rows))
+        connection.execute(doubts.values(underlying_id=underlying_id))
+        for table in (Position, Fill, StatementRow):
             own = update(table).filter_by(underlying_id=number, root=name)
             connection.execute(own.values(underlying_id=underlying_id))
         if not any(
@@ -142,14 +170,22 @@ def remove(
         changes["positions"] = changes["positions"].filter_by(date=date)
     else:
         fills = update(Fill).where(Fill.portfolio_id == book_id, Fill.status != "removed")
-        changes["trades"] = fills.values(status="removed")
+        changes["trades"] = fills.values(status="removed", kept_fees=0)
     removed = [
         (kind, day, file_id)
         for kind, change in changes.items()
         for day, file_id in connection.execute(change.returning(*change.table.c["date", "file_id"]))
     ]
+    file_ids = {file_id for _, _, file_id in removed}
+    if not date:
+        stored_fills.touch(connection, {number for kind, _, number in removed if kind == "trades"})
+        connection.execute(delete(LedgerDoubt).filter_by(portfolio_id=book_id))
+        statements = update(Statement).filter_by(portfolio_id=book_id, removed_at=None)
+        file_ids.update(
+            connection.scalars(statements.values(removed_at=now()).returning(Statement.file_id))
+        )
     # No later load may pass for a repeat of a file whose contents have been taken back.
-    for file_id in {file_id for _, _, file_id in removed}:
+    for file_id in file_ids:
         options = json.loads(connection.scalar(select(File.options).filter_by(id=file_id)) or "{}")
         marked = json.dumps(options | {"removed": True}, sort_keys=True)
         connection.execute(update(File).filter_by(id=file_id).values(options=marked))
@@ -172,26 +208,34 @@ def write_snapshot(
     book: str,
     date: dt.date,
     lines: Sequence[Mapping[str, Any]],
+    uncovered: Sequence[Mapping[str, Any]],
+    taken_at: dt.datetime | None,
 ) -> Counts | None:
     """Add a snapshot and say how it differs from the last of its date; None if it does not."""
     book_id = stored_fills.book_id(connection, book)
-    latest = select(func.max(Snapshot.id)).filter_by(
-        portfolio_id=book_id, date=date, removed_at=None
-    )
+    own = select(Snapshot.id, Snapshot.taken_at).filter_by(portfolio_id=book_id, date=date)
+    latest = own.filter_by(removed_at=None).order_by(Snapshot.id.desc())
+    number, old_time = connection.execute(latest).first() or (None, None)
+
+    def compared(table: Any, names: Sequence[str], rows: Any) -> tuple[Counter[Any], Counter[Any]]:
+        stored = select(*(getattr(table, name) for name in names)).filter_by(snapshot_id=number)
+        given = (tuple(row[name] for name in names) for row in rows)
+        return Counter(map(tuple, connection.execute(stored))), Counter(given)
+
     names = (*_TERMS, *_SIZES)
-    stored = select(*(getattr(Position, name) for name in names)).where(
-        Position.snapshot_id == latest.scalar_subquery()
-    )
-    old = Counter(map(tuple, connection.execute(stored)))
-    new = Counter(tuple(line[name] for name in names) for line in lines)
-    if old == new:
+    old, new = compared(Position, names, lines)
+    old_uncovered, new_uncovered = compared(UncoveredPosition, _UNCOVERED, uncovered)
+    if (old, old_uncovered, old_time) == (new, new_uncovered, taken_at):
         return None
-    snapshot = {"portfolio_id": book_id, "date": date, "file_id": file_id}
+    snapshot = {"portfolio_id": book_id, "date": date, "file_id": file_id, "taken_at": taken_at}
     snapshot_id = connection.execute(insert(Snapshot).returning(Snapshot.id), snapshot).scalar_one()
-    connection.execute(
-        insert(Position),
-        [{"snapshot_id": snapshot_id} | {n: line[n] for n in ("line", *names)} for line in lines],
-    )
+    place = {"snapshot_id": snapshot_id}
+    if lines:
+        rows = [place | {name: line[name] for name in ("line", *names)} for line in lines]
+        connection.execute(insert(Position), rows)
+    if uncovered:
+        rows = [place | {"ordinal": i, **line} for i, line in enumerate(uncovered)]
+        connection.execute(insert(UncoveredPosition), rows)
     came, went = (
         Counter(row[: len(_TERMS)] for row in rows.elements()) for rows in (new - old, old - new)
     )

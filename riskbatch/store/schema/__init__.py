@@ -1,6 +1,6 @@
-"""The ORM schema: what was loaded, what was fitted, what each night produced, and the log."""
+"""The ORM schema: what was loaded, the ledger, what was fitted, the results, and the log."""
 
-from riskbatch.store.schema import inputs, log, markets, results
+from riskbatch.store.schema import inputs, ledger, log, markets, results
 from riskbatch.store.schema.base import Base
 
-__all__ = ["Base", "inputs", "log", "markets", "results"]
+__all__ = ["Base", "inputs", "ledger", "log", "markets", "results"]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from sqlalchemy import CheckConstraint, Index, UniqueConstraint
+from sqlalchemy import BigInteger, CheckConstraint, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from riskbatch.store.schema.base import CLUSTERED, Base, key, owner, reference
@@ -18,6 +18,9 @@ class Underlying(Base):
     name: Mapped[str] = mapped_column(unique=True)
     # Days before this are training history. Empty until the first run.
     first_run_date: Mapped[dt.date | None]
+    # The session after the last day done, and when its night is late; the latter only for a feed.
+    next_session: Mapped[dt.date | None]
+    overdue_at: Mapped[dt.datetime | None]
 
 
 class File(Base):
@@ -33,6 +36,8 @@ class File(Base):
     n_stored: Mapped[int]
     n_set_aside: Mapped[int]
     loaded_at: Mapped[dt.datetime]
+    n_bytes: Mapped[int | None] = mapped_column(BigInteger)
+    fills_token: Mapped[str | None]  # changes with the fills that it was the first to say
 
 
 class SetAsideRow(Base):
@@ -65,6 +70,7 @@ class Change(Base):
     n_changed: Mapped[int]
     n_removed: Mapped[int]
     is_applied: Mapped[bool]
+    books: Mapped[str | None]  # those that it concerns, one to a line; empty for all
 
 
 class Day(Base):
@@ -83,6 +89,7 @@ class Day(Base):
     n_quotes: Mapped[int]
     n_surface_points: Mapped[int]
     token: Mapped[str]
+    orders_token: Mapped[str | None]  # changes with the orders that were issued on it
 
 
 class Contract(Base):
@@ -183,6 +190,7 @@ class Snapshot(Base):
     date: Mapped[dt.date]
     file_id: Mapped[int] = reference("files.id")
     removed_at: Mapped[dt.datetime | None]  # by `positions remove`
+    taken_at: Mapped[dt.datetime | None]  # in UTC, where the file tells
 
 
 class Position(Base):
@@ -202,37 +210,20 @@ class Position(Base):
     quantity: Mapped[float | None]
     multiplier: Mapped[float | None]  # empty: the job's
     problem: Mapped[str | None]
-    role: Mapped[str | None]  # 'hedge', or empty for the book's own
+    role: Mapped[str | None]  # 'hedge', 'own', or empty where the file does not say
 
 
-class Fill(Base):
-    """A trade of a book. One that no longer counts is kept, with the reason as its status."""
+class UncoveredPosition(Base):
+    """A line of a snapshot that no figure includes."""
 
-    __tablename__ = "fills"
-    __table_args__ = (
-        CheckConstraint("status in ('live', 'replaced', 'cancelled', 'removed')", name="status"),
-        Index(None, "portfolio_id", "date"),
-    )
+    __tablename__ = "uncovered_positions"
 
-    id: Mapped[int] = mapped_column(primary_key=True)
-    portfolio_id: Mapped[int] = reference("portfolios.id")
-    underlying_id: Mapped[int] = reference("underlyings.id")
-    file_id: Mapped[int] = reference("files.id")
-    line: Mapped[int]
-    date: Mapped[dt.date]
-    type: Mapped[str]
-    root: Mapped[str]
+    snapshot_id: Mapped[int] = owner("snapshots.id")
+    ordinal: Mapped[int] = key()
+    symbol: Mapped[str]
     expiry: Mapped[dt.date | None]
-    strike: Mapped[float | None]
-    barrier: Mapped[float | None]
     quantity: Mapped[float | None]
-    multiplier: Mapped[float | None]
-    problem: Mapped[str | None]
-    role: Mapped[str | None]
-    price: Mapped[float | None]
-    fees: Mapped[float]  # paid; a rebate is negative
-    trade_id: Mapped[str | None]
-    status: Mapped[str]
+    market_value: Mapped[float | None]  # empty where the file does not give it
 
 
 class Close(Base):

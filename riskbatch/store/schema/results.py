@@ -200,6 +200,27 @@ class BookDay(_OfPortfolio):
     expected_shortfall: Mapped[float | None]
     var_method: Mapped[str | None]
     stress_loss: Mapped[float | None]
+    allows_uncovered: Mapped[bool | None]  # the job did, on the day
+
+
+class BookDoubt(_OfPortfolio):
+    """Something that is doubtful about what a book holds."""
+
+    __tablename__ = "book_doubts"
+
+    ordinal: Mapped[int] = key()
+    kind: Mapped[str]
+    message: Mapped[str]
+    withholds: Mapped[bool]  # its orders
+
+
+class UncoveredLine(_OfPortfolio):
+    __tablename__ = "uncovered_lines"
+
+    ordinal: Mapped[int] = key()
+    symbol: Mapped[str]
+    quantity: Mapped[float | None]
+    market_value: Mapped[float | None]
 
 
 class BookLine(_OfPortfolio):

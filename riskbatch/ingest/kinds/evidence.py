@@ -1,0 +1,102 @@
+"""What a row says beside its terms: when it was traded, whether it opens, and what it is worth."""
+
+import datetime as dt
+import math
+from typing import NamedTuple
+
+from riskbatch.ingest.cells.dates import parse_time
+from riskbatch.ingest.cells.names import word
+from riskbatch.ingest.cells.numbers import parse_number
+from riskbatch.ingest.fields import Rows
+from riskbatch.ingest.files.tables import cell_text
+from riskbatch.ingest.kinds.positions import PositionLine
+from riskbatch.ingest.layouts import EVIDENCE_NAMES
+from riskbatch.ingest.matching import find_columns
+
+_AMOUNT_SLACK = 0.01  # of the premium, for an average price that is rounded
+
+
+class Evidence(NamedTuple):
+    """Of a row of trades. The fields are columns of the table statement_rows."""
+
+    effect: str = ""  # open or close
+    executed_at: dt.datetime | None = None  # in UTC
+    calendar_day: dt.date | None = None
+    posted_first: dt.date | None = None
+    posted_last: dt.date | None = None
+    execution_id: str = ""
+    transaction_id: str = ""
+    amount_gap: float = 0.0
+
+
+class EvidenceColumns:
+    """These columns are looked for once a layout is chosen, so that they decide no layout."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._source = source = rows.source
+        self._texts = {
+            name: rows.texts(name)
+            for name in ("date", "time", "side", "execution_id", "transaction_id", *EVIDENCE_NAMES)
+        }
+        if not source.match.layout.is_statement:
+            for name, headings in EVIDENCE_NAMES.items():
+                for at in find_columns(source.match.headings, headings)[:1]:
+                    self._texts[name] = rows.block.column(at).map(cell_text)
+        self._dates = {name: rows.dates(name).tolist() for name in ("date", "time", "posted")}
+        self._amounts = rows.numbers("amount").tolist()
+
+    def of_trade(self, row: int, line: PositionLine, price: float, fees: float) -> Evidence:
+        time, posted = self._time(row), self._dates["posted"][row]
+        period = self._source.match.facts.get("period", (None, None))
+        posted_first, posted_last = (posted, posted) if posted else period
+        day = time.date() if time else posted
+        return Evidence(
+            effect_of(self._texts["effect"][row]) or effect_of(self._texts["side"][row], True),
+            time and self._source.request.in_utc(line.underlying, time),
+            None if day == line.date else day,
+            posted_first,
+            posted_last,
+            self._texts["execution_id"][row],
+            self._texts["transaction_id"][row],
+            self._amount_gap(row, line, price, fees),
+        )
+
+    def market_value(self, row: int, line: PositionLine) -> float | None:
+        """As the file gives it, or else from its price; None where it gives neither."""
+        value, mark = (
+            parse_number(self._texts[name][row], self._source.decimal or "point")
+            for name in ("market_value", "mark")
+        )
+        if not math.isfinite(value):
+            value = mark * (line.quantity or 0.0) * (line.multiplier or math.nan)
+        return round(math.copysign(value, line.quantity or 0), 2) if math.isfinite(value) else None
+
+    def _time(self, row: int) -> dt.datetime | None:
+        for name in ("time", "date"):
+            date = self._dates[name][row] or self._dates["date"][row]
+            if date and (time := parse_time(self._texts[name][row], date)):
+                return time
+        return None
+
+    def _amount_gap(self, row: int, line: PositionLine, price: float, fees: float) -> float:
+        """Only for an option at a known broker, whose amounts have the sign of the cash."""
+        amount, exchanges = self._amounts[row], self._source.request.exchanges
+        if line.type not in ("call", "put") or not exchanges or not 0 < abs(amount) < math.inf:
+            return 0.0
+        listing = exchanges(line.underlying).listing
+        root = line.root or listing.products[0].root
+        product = listing.named(root, "option") or listing.named(root, "future")
+        if line.problem or not (multiplier := line.multiplier or (product and product.multiplier)):
+            return 0.0
+        premium = (line.quantity or 0.0) * price * multiplier
+        is_off = abs(amount + premium) > abs(fees) + _AMOUNT_SLACK * abs(premium) + 1
+        return round(amount + premium, 2) if is_off else 0.0
+
+
+def effect_of(text: str, is_side: bool = False) -> str:
+    """From words such as Sell to Close or TO OPEN, or Interactive Brokers' codes."""
+    said = word(text)
+    codes = set() if is_side else set(text.upper().replace(";", " ").split())
+    opens = "open" in said or said in ("bto", "sto") or "O" in codes
+    closes = "clos" in said or said in ("btc", "stc", "buytocover") or "C" in codes
+    return "" if opens == closes else "open" if opens else "close"

@@ -1,0 +1,85 @@
+"""What puts a book's holdings in doubt, and what users have confirmed in spite of it."""
+
+import datetime as dt
+from collections import defaultdict
+from typing import Any
+
+from sqlalchemy import Connection, Row, Select, insert, or_, select
+
+from riskbatch.store.access import stored_ledger, stored_results
+from riskbatch.store.schema.base import now
+from riskbatch.store.schema.inputs import Day, File, Portfolio, Underlying
+from riskbatch.store.schema.ledger import Confirmation, LedgerDoubt, RefusedFile
+from riskbatch.store.schema.results import BookDay, BookDoubt
+
+# The kinds of doubt that ask only whether the holdings are as they are shown.
+CONFIRMABLE = ("position_break", "hidden_fills", "missing_fills", "uncertain_delivery")
+
+
+def read_ledger_doubts(connection: Connection, underlying_id: int) -> dict[str, list[Any]]:
+    """By book."""
+    query = select(Portfolio.name, LedgerDoubt.date, LedgerDoubt.expiry, LedgerDoubt.message)
+    own = query.join(LedgerDoubt).filter_by(underlying_id=underlying_id)
+    found = defaultdict(list)
+    for row in sorted(connection.execute(own), key=lambda row: (row.date, row.message)):
+        found[row.name].append(row)
+    return found
+
+
+def read_confirmed(connection: Connection) -> set[tuple[str, str]]:
+    """The book and the words of each doubt."""
+    query = select(Portfolio.name, Confirmation.message).join(Confirmation)
+    return {(book, message) for book, message in connection.execute(query) if message}
+
+
+def read_day(connection: Connection, underlying_id: int, date: dt.date) -> list[Row[Any]]:
+    """A finished day's doubts, each with its book's `name`."""
+    query = _of_day(BookDoubt, underlying_id, date).add_columns(BookDoubt.__table__)
+    return list(connection.execute(query.order_by(BookDoubt.ordinal)))
+
+
+def read_allowances(connection: Connection, underlying_id: int, date: dt.date) -> dict[str, bool]:
+    """By book, whether a finished day was computed with `allow_uncovered`."""
+    query = _of_day(BookDay, underlying_id, date).add_columns(BookDay.allows_uncovered)
+    return {book: bool(allows) for book, allows in connection.execute(query)}
+
+
+def _of_day(table: Any, underlying_id: int, date: dt.date) -> Select[str]:
+    books = select(Portfolio.name).join(table).join(Day, Day.id == table.day_id)
+    return books.where(Day.underlying_id == underlying_id, Day.date == date)
+
+
+def record_refusal(connection: Connection, name: str, kind: str, book: str | None) -> None:
+    last_file_id = stored_ledger.last_file_id(connection)
+    row = {"name": name, "kind": kind, "book": book, "last_file_id": last_file_id}
+    connection.execute(insert(RefusedFile), row)
+
+
+def confirm(connection: Connection, book: str) -> list[str]:
+    """Put to rest what stands against a book on each underlying's last day, and name it."""
+    book_id = connection.scalar(select(Portfolio.id).filter_by(name=book))
+    known, place = read_confirmed(connection), {"portfolio_id": book_id, "confirmed_at": now()}
+    doubts = [
+        doubt.message
+        for number in connection.scalars(select(Underlying.id)).all()
+        if (date := stored_results.last_hedged(connection, number))
+        for doubt in read_day(connection, number, date)
+        if doubt.name == book and doubt.kind in CONFIRMABLE and (book, doubt.message) not in known
+    ]
+    for message in doubts:
+        connection.execute(insert(Confirmation), place | {"message": message})
+    confirmed = select(Confirmation.id).filter_by(
+        portfolio_id=book_id, refused_file_id=RefusedFile.id
+    )
+    followed = select(File.id).where(
+        File.id > RefusedFile.last_file_id, File.name == RefusedFile.name
+    )
+    refused = select(RefusedFile.id, RefusedFile.name).where(
+        ~confirmed.exists(), ~followed.exists()
+    )
+    for number, name in connection.execute(
+        refused.where(or_(RefusedFile.book.is_(None), RefusedFile.book == book))
+    ).all():
+        connection.execute(insert(Confirmation), place | {"refused_file_id": number})
+        doubts.append(f"{name} was refused.")
+    return list(dict.fromkeys(doubts))
