@@ -14,6 +14,7 @@ NAMES = (
     "orders_solver",
     "large_orders",
     "load_speed",
+    "long_ledger",
     "backfill",
     "large_night",
     "long_history",

@@ -10,7 +10,7 @@
 -- status: live, if it counts; else replaced, cancelled or removed.
 -- problem: Why it could not be read.
 -- role: hedge or own, where a file or a mark says so; else NULL, and the orders decide.
--- kept_fees: Of a cancelled fill, the fees that the broker did not refund.
+-- kept_fees: Of a fill that no longer counts, the fees that the broker did not refund.
 SELECT
     u.name AS underlying, f.date, p.name AS book, coalesce(nullif(f.root, ''), u.name) AS root, f.type,
     f.expiry, f.strike, f.barrier, f.quantity, f.multiplier, f.price, f.fees, f.role, f.trade_id,

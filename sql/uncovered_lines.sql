@@ -9,3 +9,4 @@ FROM base.uncovered_lines l
 JOIN base.day_names d USING (day_id)
 JOIN base.portfolios p ON p.id = l.portfolio_id
 QUALIFY d.underlying = min(d.underlying) OVER (PARTITION BY d.date, p.name)
+ORDER BY d.date, book, l.ordinal

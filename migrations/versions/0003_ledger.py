@@ -33,6 +33,8 @@ def _add_tables() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("book", sa.Text(), nullable=True),
         sa.Column("last_file_id", sa.Integer(), nullable=False),
+        sa.Column("is_partly_stored", sa.Boolean(), nullable=False),
+        sa.Column("is_followed", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_refused_files")),
     )
     op.create_table(

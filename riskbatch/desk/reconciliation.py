@@ -29,9 +29,9 @@ def breaks(
 
 def break_doubt(difference: Break, date: dt.date, days_fills: Sequence[Fill]) -> BookDoubt:
     contract, expected, stated = difference
-    traded = sum(fill.quantity for fill in days_fills if _is_of(fill, contract))
-    if round(expected - traded, 9) == stated:
-        return _hidden(date, contract, traded, stated)
+    fills = [fill for fill in days_fills if _is_of(fill, contract)]
+    if round(expected - sum(fill.quantity for fill in fills), 9) == stated:
+        return _hidden(date, contract, fills, stated)
     return BookDoubt(
         "position_break",
         f"The snapshot of {date} has {stated:g} {contract.terms.name}, and the one before plus the "
@@ -65,7 +65,7 @@ def hidden_fills(
         )
         closes = any(fill.effect == "close" for fill in fills)
         if traded and (answers or (held * traded <= 0 and not closes)):
-            yield contract, _hidden(snapshot.date, contract, traded, held)
+            yield contract, _hidden(snapshot.date, contract, fills, held)
 
 
 def unopened_doubt(fill: Fill, excess: float) -> BookDoubt:
@@ -80,9 +80,11 @@ def _is_of(fill: Fill, contract: Contract) -> bool:
     return fill.line.contract is not None and fill.line.contract.series == contract.series
 
 
-def _hidden(date: dt.date, contract: Contract, traded: float, stated: float) -> BookDoubt:
+def _hidden(date: dt.date, contract: Contract, fills: list[Fill], stated: float) -> BookDoubt:
+    traded = sum(fill.quantity for fill in fills)
+    rows = ", ".join(f"row {number}" for number in sorted({fill.row_id for fill in fills}))
     return BookDoubt(
         "hidden_fills",
-        f"The snapshot of {date} hides that day's fills of {traded:+g} {contract.terms.name}: it "
-        f"is taken to include them, and it has {stated:g}.",
+        f"The snapshot of {date} hides that day's fills of {traded:+g} {contract.terms.name} "
+        f"({rows}): it is taken to include them, and it has {stated:g}.",
     )

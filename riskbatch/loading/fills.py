@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from riskbatch.desk.contracts import Contract, Terms
 from riskbatch.desk.fills import far_from_mark
 from riskbatch.desk.holdings import Line, checked_fill, with_contract
-from riskbatch.desk.ledger.rows import CORRECTED_WITHIN, may_cancel, trade_key
+from riskbatch.desk.ledger.rows import CORRECTED_WITHIN, execution_of, may_cancel, trade_key
 from riskbatch.ingest.cells.dates import dates_in_name
 from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.kinds.positions import PositionLine
@@ -67,12 +67,12 @@ def store_fills(
 def _statement(trades: list[TradeLine], contents: Contents, path: Path) -> dict[str, Any]:
     """What kind of export the file is, and which days it covers."""
     match = contents.matches[0]
-    cancelled = {(t.position.date, t.position.contract) for t in trades if t.is_cancellation}
-    # A cancellation and its rebooking may bear a date from before the days that the file covers.
-    usual = [t for t in trades if (t.position.date, t.position.contract) not in cancelled]
+    revised = {(t.position.date, t.position.contract) for t in trades if _is_revision(t)}
+    # A revision and its rebooking may bear a date from before the days that the file covers.
+    usual = [t for t in trades if (t.position.date, t.position.contract) not in revised]
     as_of = max(max(_days(trade)[1:], default=trade.position.date) for trade in trades)
     first, last = match.facts.get("period") or (
-        min((max(_days(trade)) for trade in usual), default=as_of),
+        min((max(_days(trade)) for trade in usual), default=as_of + dt.timedelta(1)),
         as_of,
     )
     named = [day for day in dates_in_name(path.name).values() if day - last <= CORRECTED_WITHIN]
@@ -86,6 +86,11 @@ def _statement(trades: list[TradeLine], contents: Contents, path: Path) -> dict[
         "as_of": max(as_of, last, *named),
         "is_migrated": False,
     }
+
+
+def _is_revision(trade: TradeLine) -> bool:
+    _, version = execution_of(trade.evidence.execution_id or trade.trade_id) or ("", 1)
+    return trade.is_cancellation or version > 1
 
 
 def _days(trade: TradeLine) -> list[dt.date]:

@@ -66,7 +66,7 @@ class LedgerUpdate:
         doubts = [_doubt(doubt, said) for doubt in reading.doubts]
         doubts = [doubt for doubt in doubts if doubt["underlying_id"]]
         came, went = self._store(LedgerDoubt, number, days, doubts)
-        self.new_doubts += [doubt["message"] for doubt in came]
+        self.new_doubts += [f"Book {book}: {doubt['message']}" for doubt in came]
         for doubt in (*came, *went):
             self._books[doubt["underlying_id"], doubt["date"]].add(book)
 

@@ -24,7 +24,7 @@ from riskbatch.ingest.request import Request
 from riskbatch.ingest.statements.brokers import BROKERS
 from riskbatch.loading.report import LoadReport
 from riskbatch.loading.reporting import report_of
-from riskbatch.loading.storing import store
+from riskbatch.loading.storing import find_loaded, store
 from riskbatch.reports import behind
 from riskbatch.store.access import journal, stored_doubts, stored_files, stored_positions
 from riskbatch.store.database import DatabaseError
@@ -93,7 +93,10 @@ def load_file(workspace: OpenWorkspace, path: Path, **options: Unpack[LoadOption
     dry_run, replace = options.get("dry_run", False), options.get("replace", False)
     request = _request(workspace, path, options)
     try:
-        return _load(workspace, path, request, dry_run=dry_run, replace=replace)
+        report = _load(workspace, path, request, dry_run=dry_run, replace=replace)
+        if not dry_run:
+            stored_doubts.end_refusals(workspace.database, _printable(path.name))
+        return report
     except (DatabaseError, BusyError):
         raise
     except RiskbatchError as error:
@@ -192,7 +195,7 @@ def _load(
     identity = _identity(path, request)
     if not replace and not dry_run:
         with workspace.database.read() as connection:
-            known = stored_files.find_file(connection, identity, request.kind)
+            known = find_loaded(connection, path, identity, request.kind)
         # A statement has two kinds, and only reading it shows which this load would take.
         if known and (request.kind or known.layout not in _STATEMENTS):
             return LoadReport(path, known.kind, known.layout, "already_loaded")

@@ -29,7 +29,8 @@ def retaken(
         if old.replaced_by_id or old.removed_at or _selection(old) != _selection(new):
             continue
         is_namesake = old.name == new.name
-        if (is_namesake and old.sha256 == new.sha256) or _has_grown(path, old, new):
+        has_grown = old.options == new.options and _begins_with(path, old)
+        if (is_namesake and old.sha256 == new.sha256) or has_grown:
             found.append(old)
         elif is_namesake and (old.feed, old.account) == (new.feed, new.account):
             said = [
@@ -46,13 +47,6 @@ def retaken(
 def _selection(statement: Any) -> Hashable:
     """The option that loads only a part of a file."""
     return json.loads(statement.options).get("date")
-
-
-def _has_grown(path: Path, old: Any, new: Any) -> bool:
-    if old.n_bytes is None or old.n_bytes >= new.n_bytes or old.options != new.options:
-        return False
-    with path.open("rb") as stream:
-        return bool(hashlib.sha256(stream.read(old.n_bytes)).hexdigest() == old.sha256)
 
 
 def _is_edited(old: Sequence[Any], new: Sequence[Mapping[str, Any]]) -> bool:
@@ -73,3 +67,18 @@ def _is_edited(old: Sequence[Any], new: Sequence[Mapping[str, Any]]) -> bool:
     is_at_an_end = lost in (list(range(len(lost))), list(range(len(old) - len(lost), len(old))))
     is_changed_in_place = len(old) == len(new) and all(added[new_figures[i]] for i in lost)
     return not lost or is_changed_in_place or not is_at_an_end
+
+
+def was_superseded(connection: Connection, path: Path, file_id: int) -> bool:
+    """Whether a loaded file has since been replaced, or loaded cut short, under its name."""
+    return any(
+        later.has_replaced or _begins_with(path, later)
+        for later in stored_ledger.later_namesakes(connection, file_id)
+    )
+
+
+def _begins_with(path: Path, other: Any) -> bool:
+    if other.n_bytes is None or other.n_bytes >= path.stat().st_size:
+        return False
+    with path.open("rb") as stream:
+        return bool(hashlib.sha256(stream.read(other.n_bytes)).hexdigest() == other.sha256)

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -18,8 +19,9 @@ from riskbatch.ingest.request import Request
 from riskbatch.loading.closes import store_closes
 from riskbatch.loading.fills import store_fills, unknown_products
 from riskbatch.loading.outcome import Outcome, total
+from riskbatch.loading.retakes import was_superseded
 from riskbatch.progress import track
-from riskbatch.store.access import journal, stored_files, stored_positions
+from riskbatch.store.access import journal, stored_doubts, stored_files, stored_positions
 from riskbatch.store.access.corrections import Mode
 from riskbatch.store.access.stored_files import Counts
 from riskbatch.store.access.stored_quotes import WRITERS, QuoteWriter
@@ -46,6 +48,17 @@ def books_locked(
         yield held
 
 
+def find_loaded(
+    connection: Connection, path: Path, identity: dict[str, str], kind: str | None
+) -> Any:
+    """The kind and layout of the file, if loading it again would change nothing."""
+    known = stored_files.find_file(connection, identity, kind)
+    if known is None or known.kind != "trades":
+        return known
+    is_partial = stored_doubts.is_partly_stored(connection, identity["name"])
+    return None if is_partial or was_superseded(connection, path, known.id) else known
+
+
 def store(
     database: Database,
     contents: Contents,
@@ -64,7 +77,7 @@ def store(
         database.write() as connection,
     ):
         names = names.union(*held.values())
-        if not replace and stored_files.find_file(connection, identity, contents.kind):
+        if not replace and find_loaded(connection, path, identity, contents.kind):
             return None
         ids = {name: journal.add_underlying(connection, name) for name in sorted(names)}
         ledger = contents.ledger

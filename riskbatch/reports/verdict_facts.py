@@ -65,13 +65,12 @@ _UNQUOTED = """
     SELECT p.name AS book, underlying, count(*) AS n
     FROM held JOIN base.portfolios p ON p.id = portfolio_id
     WHERE net IS DISTINCT FROM 0 GROUP BY ALL ORDER BY ALL"""
-# Those that no file of the same name has followed.
 _REFUSED = """
     SELECT r.*, (SELECT list(p.name) FROM base.confirmations c
                  JOIN base.portfolios p ON p.id = c.portfolio_id
                  WHERE c.refused_file_id = r.id) AS confirmed
     FROM base.refused_files r
-    WHERE NOT EXISTS (FROM base.files f WHERE f.id > r.last_file_id AND f.name = r.name)
+    WHERE NOT r.is_followed
     ORDER BY r.id"""
 _FILES_OF_BOOKS = """
     SELECT f.id, f.name, f.kind, p.name AS book
@@ -165,7 +164,7 @@ def _refusals(views: DuckDBPyConnection, books: set[str]) -> Iterator[tuple[str,
     """
     refused = fetch(views, _REFUSED)
     files = fetch(views, _FILES_OF_BOOKS) if refused else []
-    for refusal in {row["name"]: row for row in refused}.values():
+    for refusal in {(row["name"], row["book"]): row for row in refused}.values():
         pattern = feeds.name_pattern(refusal["name"])
         later = [file for file in files if file["id"] > refusal["last_file_id"]]
         fed = {file["book"] for file in files if feeds.name_pattern(file["name"]) == pattern}
@@ -174,6 +173,7 @@ def _refusals(views: DuckDBPyConnection, books: set[str]) -> Iterator[tuple[str,
             concerned = concerned - {file["book"] for file in later if file["kind"] == "positions"}
         elif any(file["book"] in concerned or not refusal["book"] for file in later):
             continue
-        text = f"{refusal['name']} was refused, and may hold {refusal['kind']} of this book."
+        fate = "stored only in part" if refusal["is_partly_stored"] else "refused"
+        text = f"{refusal['name']} was {fate}, and may hold {refusal['kind']} of this book."
         for book in concerned - set(refusal["confirmed"] or ()):
             yield book, Reason("refused_file", text)

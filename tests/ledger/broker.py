@@ -112,7 +112,9 @@ class Account:
 
     def _revise(self, date):
         rng = self.rng
-        recent = [f for f in self.live if (date - f.time.date()).days < 4 and f.contract.expiry >= date]
+        recent = [
+            f for f in self.live if (date - f.time.date()).days < 4 and f.contract.expiry >= date
+        ]
         if not recent:
             return
         fill = rng.choice(recent)

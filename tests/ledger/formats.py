@@ -48,7 +48,11 @@ def flex(account, bookings, first, last):
     )
     for it in bookings:
         (quantity, fees), c, is_cancel = _signed(it), it.contract, it.kind == "cancel"
-        ids = f",{it.trade}," if is_cancel else f"{it.trade},,0000e0d5.{it.trade:08x}.01.{it.version:02}"
+        ids = (
+            f",{it.trade},"
+            if is_cancel
+            else f"{it.trade},,0000e0d5.{it.trade:08x}.01.{it.version:02}"
+        )
         side = ("BUY" if it.quantity > 0 else "SELL") + " (Ca.)" * is_cancel
         time = it.time.replace(hour=16, minute=20) if it.kind == "expiry" else it.time
         yield (
@@ -85,7 +89,9 @@ def schwab(account, bookings, first, last):
         c, traded = it.contract, it.time.date()
         date = f"{it.posted:%m/%d/%Y}" + f" as of {traded:%m/%d/%Y}" * (traded < it.posted)
         action = {"cancel": f"Cancel {'Buy' if it.quantity > 0 else 'Sell'}", "expiry": "Expired"}
-        symbol = f"SPXW {c.expiry:%m/%d/%Y} {c.strike}.00 {c.type[0].upper()}" if c.strike else "/ESH23"
+        symbol = (
+            f"SPXW {c.expiry:%m/%d/%Y} {c.strike}.00 {c.type[0].upper()}" if c.strike else "/ESH23"
+        )
         figures = (it.price, it.fees, round(_cash(it) - _signed(it)[1], 2))
         money = (f"{'-' * (n < 0)}${abs(n):.2f}" if n else "" for n in figures)
         cells = (date, action.get(it.kind, _action(it, it.quantity)), symbol, "", abs(it.quantity))
@@ -126,7 +132,9 @@ def thinkorswim(account, bookings, first, last):
     yield "\nAccount Trade History\n,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price"
     for it in fills:
         c = it.contract
-        terms = f"SPX,{c.expiry:%d %b %y},{c.strike},{c.type}" if c.strike else "/ESH23,MAR 23,,FUTURE"
+        terms = (
+            f"SPX,{c.expiry:%d %b %y},{c.strike},{c.type}" if c.strike else "/ESH23,MAR 23,,FUTURE"
+        )
         side, effect = "BUY" if it.quantity > 0 else "SELL", "TO CLOSE" if it.closes else "TO OPEN"
         yield (
             f",{it.time:%m/%d/%y %H:%M:%S},SINGLE,{side},{it.quantity:+},{effect},{terms.upper()},"

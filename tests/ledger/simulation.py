@@ -82,10 +82,10 @@ def simulate(folder: Path, seeds) -> list[Case]:
     totals = "SELECT book, sum(pnl) AS pnl, sum(fees) AS fees FROM book_pnl GROUP BY book"
     earned = {row["book"]: row for row in ws.rows(workspace, totals)}
     findings = ws.rows(workspace, "SELECT book, message FROM ledger_doubts")
+    verdicts = workspace.verdicts().to_pylist()
+    assert not [row for row in verdicts if "refused_file" in row["kinds"]]
     findings += [
-        {"book": row["book"], "message": row["reasons"]}
-        for row in workspace.verdicts().to_pylist()
-        if not row["is_sound"]
+        {"book": row["book"], "message": row["reasons"]} for row in verdicts if not row["is_sound"]
     ]
     cases = []
     for seed, (name, account) in accounts.items():

@@ -61,3 +61,20 @@ def test_a_workspace_of_the_first_release_without_its_url_is_not_begun_anew(tmp_
             verb()
     assert not (workspace.home / "riskbatch.db").exists()
     assert value(workspace, "SELECT count(*) FROM markets") == 3
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_the_old_one_of_two_databases_of_a_kind_is_refused(tmp_path, monkeypatch, request, kind):
+    urls = [f"sqlite:///{tmp_path}/{name}.db" for name in ("old", "new")]
+    if kind == "postgresql":
+        server = request.getfixturevalue("postgres_url")
+        urls = [f"{server}?options=-c%20search_path%3D{name}" for name in ("old", "new")]
+    workspace = copy("short", tmp_path / "ws")
+    for url in urls:
+        workspace.copy(url)
+        monkeypatch.setenv(URL, url)
+    assert workspace.status().is_healthy
+    monkeypatch.setenv(URL, urls[0])
+    for verb in (workspace.run, workspace.status, workspace.backup):
+        with pytest.raises(RiskbatchError, match="has moved from"):
+            verb()

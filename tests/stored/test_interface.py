@@ -12,6 +12,7 @@ from tests.stored.interface import REQUIRED, offered
 FROZEN = sorted(Path(__file__).parent.glob("interface_*.txt"))
 RELEASED_MIGRATIONS = {
     "0001_first_schema.py": "bed1e4577bdcdde7b57a44241d70be751daf34622082237deca8861658aa06c3",
+    "0002_desk.py": "0d35a53c0ef430ffd20dac900f95769af5125f082eea97e7631d2921acc20f2a",
 }
 
 

@@ -1,8 +1,10 @@
 """A workspace of each released format opens whole, and its open hedges close."""
 
+import re
 import tarfile
 from pathlib import Path
 
+import duckdb
 import pyarrow.compute as pc
 import pytest
 from sqlalchemy import MetaData, text
@@ -13,6 +15,7 @@ from riskbatch.store.database import Database
 from riskbatch.store.migrate import revisions
 from riskbatch.workspace.folders import database_url, sqlite_url
 from tests import workspaces as ws
+from tests.commands import riskbatch
 from tests.workspaces import day, value
 
 FIRST, LAST = 40, 42
@@ -86,3 +89,70 @@ def test_a_released_workspace_upgrades_and_carries_on(tmp_path, revision, either
     ) == pytest.approx(
         value(workspace, f"SELECT 100 * {ratio} {series} AND horizon_days = 1", *dates)
     )
+
+
+def stored_rows(home, query):
+    database = Database(database_url(home))
+    with database.read() as connection:
+        found = connection.execute(text(query)).all()
+    database.close()
+    return found
+
+
+def test_an_upgrade_keeps_what_was_misread_and_says_so(tmp_path, either_database):
+    """Commit 3b12bd0 made this workspace from tests/cases/ledger, with a book for each fault."""
+    with tarfile.open(Path(__file__).with_name("0002_misread.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    if either_database == "postgresql":
+        move_to_postgresql(tmp_path, "0002")
+    kept = (
+        "SELECT file_id, line, quantity, price, fees, role, trade_id, status FROM fills ORDER BY 1, 2",
+        "SELECT day_id, portfolio_id, root, strike, quantity, price FROM {} ORDER BY 1, 2, ordinal",
+    )
+    before = [stored_rows(tmp_path, query.format("orders")) for query in kept]
+    workspace = Workspace(tmp_path)
+    said = workspace.upgrade()
+    assert [stored_rows(tmp_path, query.format("issued_orders")) for query in kept] == before
+    for words in (
+        "Book back: ES 2025-09-19 future on 2025-06-03: row 2",
+        "line 2 of excel_ids_2.csv) may be one fill",
+        "line 3 of flex_exec_correction.csv) may be one fill",
+        "equal_partials_one_id.csv had 3 rows",
+        "each of ES underlying was 50 index units, and is now read as 1",
+        "Book a on 2025-06-04: its hedge part of 2025-09-19 4950 put was 142, and is now read as 42",
+        "Book shares leaves out",
+    ):
+        assert words in said
+    assert "straddle" not in said
+    workspace.run()
+    sound = [row["book"] for row in workspace.verdicts().to_pylist() if row["is_sound"]]
+    assert sound == ["a", "straddle", "units"]
+    filled = "FROM issued_orders WHERE book = 'straddle' AND date = '2025-06-03'"
+    assert value(workspace, f"SELECT bool_and(filled_quantity = quantity) {filled}")
+
+    workspace.mark_trades(*map(int, re.findall(r"mark (\d+) --as void", said)), meaning="void")
+    cases = Path(__file__).parents[1] / "cases/ledger"
+    workspace.load_trades(cases / "equal_partials_one_id.csv", book="partials")
+    workspace.load_trades(cases / "cancel_month_to_date_2.csv", book="back", replace=True)
+    workspace.run()
+    held = "SELECT book, sum(quantity) FROM book_positions WHERE date = '2025-06-04' GROUP BY book"
+    totals = dict(tuple(row.values()) for row in ws.rows(workspace, held))
+    assert [totals.get(book) for book in ("back", "excel", "revised", "partials")] == [
+        1,
+        15,
+        3,
+        None,
+    ]
+    assert [row["book"] for row in workspace.verdicts().to_pylist() if not row["is_sound"]] == [
+        "shares"
+    ]
+
+
+@pytest.mark.parametrize("command", ["orders", "risk", "hedges", "report", "status", "run"])
+def test_until_the_upgrade_commands_ask_for_it(tmp_path, command):
+    with tarfile.open(Path(__file__).with_name("0002_misread.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    with duckdb.connect(tmp_path / "reports.duckdb") as reports:  # with an earlier release's views
+        reports.execute("CREATE VIEW markets AS SELECT 'SPX' AS underlying")
+    done = riskbatch("-C", tmp_path, command, check=False)
+    assert done.returncode == 1 and "riskbatch db upgrade" in done.stderr

@@ -20,6 +20,7 @@ class Cancellations:
         self.spent: set[Entry] = set()  # the entries that are cancellations, and so no fills
         self.doubts: list[Doubt] = []
         self._fills: dict[Hashable, list[Entry]] = defaultdict(list)
+        self._days: dict[dt.date, list[Entry]] = defaultdict(list)
         waiting = []
         for entry in entries:
             row = entry.fill
@@ -28,6 +29,7 @@ class Cancellations:
                 self.spent.update([entry] * row.is_cancellation)
             elif row.event == "fill" and entry.rows:
                 self._fills[row.series].append(entry)
+                self._days[row.date].append(entry)
         # Those that name their fill go first, or a vaguer one could take it from them.
         for entry in sorted(waiting, key=self._vagueness):
             self._apply(entry)
@@ -95,7 +97,7 @@ class Cancellations:
                         self._cancel(min(earlier, key=lambda e: _distance(later, e)), later)
 
     def _takes_back(self, later: Entry, earlier: Entry) -> bool:
-        if later.status != "live" or earlier.status == "removed" or later.verdict:
+        if later.status != "live" or earlier.status == "removed":
             return False
         if not {later, earlier}.isdisjoint(self.spent) or earlier in self.of:
             return False
@@ -105,7 +107,7 @@ class Cancellations:
             row.date != fill.date or not later.sources.isdisjoint(earlier.sources)
         )
         is_near = row.date - fill.date <= CORRECTED_WITHIN and not are_different_accounts(row, fill)
-        is_kept = earlier.status == "live" and earlier.stands_against(later)
+        is_kept = row.statement.is_migrated and fill.statement.is_migrated
         return _is_opposite(row, fill) and is_near and not is_round_trip and not is_kept
 
     def _cancel(self, target: Entry, cancellation: Entry) -> None:
@@ -118,7 +120,7 @@ class Cancellations:
             refund = math.copysign(cancellation.fill.fees, fees)
             target.kept_fees = round(fees - refund, 8) if abs(refund) <= abs(fees) else 0.0
         if not target.verdict and not cancellation.verdict:
-            self.doubts += _may_be_rebooked(target, cancellation)
+            self.doubts += _may_be_rebooked(target, cancellation, self._days[target.fill.date])
 
 
 def _same_size(one: Row, other: Row) -> bool:
@@ -199,27 +201,38 @@ def _doubts(
         )
 
 
-def _may_be_rebooked(target: Entry, cancellation: Entry) -> Iterator[Doubt]:
+def _may_be_rebooked(
+    target: Entry, cancellation: Entry, of_its_day: list[Entry]
+) -> Iterator[Doubt]:
     """A fill that is said again after its cancellation may be a repeat or a new booking."""
     first = min(cancellation.rows, key=lambda row: row.statement.rank)
     beside = {row.statement: row for row in cancellation.rows}
-    alone = [row for row in target.rows if row.statement not in beside]
-    for row in target.rows:
-        if row.posted or row.transaction_id or row.statement.is_migrated:
-            continue
-        if row.statement in beside:
-            # A statement that lists its days oldest first has a fill before its cancellation.
-            is_after = bool(alone) and row.line > beside[row.statement].line
-            is_after = is_after and not row.statement.is_brokers
-        else:
-            is_after = len(target.sources) > 1 and row.statement.rank > first.statement.rank
-        if is_after:
-            yield Doubt(
-                max(row.date, first.date),
-                row,
-                first,
-                f"{row} comes after its cancellation, {first}, and is taken as a repeat. If that "
-                f"is right, {command(first, 'traded')}; if it was booked again, "
-                f"{command(row, 'traded')}.",
-            )
-            return
+    overlapping = [entry for entry in of_its_day if len(entry.sources) > 1]
+    alike = [entry for entry in overlapping if entry.fill.look == target.fill.look]
+    # A statement that gives the fill's whole day would list a rebooking beside the fill.
+    is_restated = any(
+        0 < sum(statement in beside for statement in entry.statements) < len(entry.rows)
+        for entry in overlapping
+        if entry not in alike
+    )
+    for entry in alike:
+        is_said_apart = any(statement not in beside for statement in entry.statements)
+        for row in entry.rows:
+            if row.posted or row.transaction_id or row.statement.is_migrated:
+                continue
+            if row.statement in beside:
+                is_after = (
+                    is_said_apart and not is_restated and row.line > beside[row.statement].line
+                )
+            else:
+                is_after = entry is target and row.statement.rank > first.statement.rank
+            if is_after:
+                yield Doubt(
+                    max(row.date, first.date),
+                    row,
+                    first,
+                    f"{row} comes after its cancellation, {first}, and is taken as a repeat. If "
+                    f"that is right, {command(first, 'traded')}; if it was booked again, "
+                    f"{command(target.fill, 'traded')}.",
+                )
+                return

@@ -11,6 +11,7 @@ from riskbatch.desk.ledger.entries import (
     are_different_times,
 )
 from riskbatch.desk.ledger.rows import CORRECTED_WITHIN, Doubt, command
+from riskbatch.feeds import name_pattern
 
 
 def apply_corrections(fills: list[Entry], cancelled_by: Mapping[Entry, Entry]) -> list[Doubt]:
@@ -53,6 +54,9 @@ def _keep_last_executions(versions: list[Entry]) -> None:
         for earlier, entry in numbered:
             if earlier < number and entry.status == "live" and not entry.stands_against(last):
                 entry.status = "replaced"
+                # A correction that names no fee has not refunded it.
+                is_charged = any(later.fill.fees for n, later in numbered if n > earlier)
+                entry.kept_fees = 0.0 if is_charged else entry.fill.fees
 
 
 def _are_versions(one: Entry, other: Entry, group: list[Entry]) -> bool:
@@ -124,7 +128,12 @@ def _last_loaded(entry: Entry) -> int:
 def _is_old_news(loser: Entry, winner: Entry) -> bool:
     last = max(loser.statements, key=lambda statement: statement.first_loaded)
     was_known = loser.first_file < winner.first_file
-    return last.as_of < winner.latest.statement.as_of and (last.is_brokers or was_known)
+    pattern = name_pattern(last.name)
+    is_of_one_series = any(
+        it.name != last.name and name_pattern(it.name) == pattern for it in winner.statements
+    )
+    is_older = last.as_of < winner.latest.statement.as_of
+    return is_older and (last.is_brokers or was_known or is_of_one_series)
 
 
 def _is_plain_correction(

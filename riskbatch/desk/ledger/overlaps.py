@@ -5,7 +5,7 @@ Every fill in question goes on counting, and a doubt names it.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 from riskbatch.desk.ledger.entries import (
     Entry,
@@ -20,22 +20,38 @@ _ROUNDING = 0.006  # of a price that is shown with two decimals
 _ZONE_STEP = dt.timedelta(minutes=30)
 
 
-def overlap_doubts(entries: list[Entry], statements: Sequence[Statement]) -> Iterator[Doubt]:
+def overlap_doubts(
+    entries: list[Entry], statements: Sequence[Statement], cancelled_by: Mapping[Entry, Entry]
+) -> Iterator[Doubt]:
     """One doubt at most for each fill."""
     by_day = defaultdict(list)
     for entry in entries:
         by_day[entry.fill.date].append(entry)
+    # A fill that stands beside the cancellation of another is a rebooking, and no second account.
+    rebooking = {
+        (source, fill.fill.date, fill.fill.series)
+        for fill, cancellation in cancelled_by.items()
+        for source in cancellation.sources
+    }
     counting = [s for s in statements if not (s.is_replaced or s.is_removed or s.is_migrated)]
-    for said in by_day.values():
+    for date, said in by_day.items():
         live = [entry for entry in said if entry.status == "live" and not entry.verdict]
         named: set[Entry] = set()
-        for one, other in (*_twins(live), *_migrated_twins(said)):
+        unexplained = [
+            it
+            for it in live
+            if any((s, it.fill.date, it.fill.series) not in rebooking for s in it.sources)
+        ]
+        for one, other in (*_twins(unexplained), *_migrated_twins(said)):
             if named.isdisjoint((one, other)):
                 named.update((one, other))
                 yield _one_or_two(one, other)
         shared = {frozenset(entry.statements) for entry in said if len(entry.rows) > 1}
+        covering = [
+            statement for statement in counting if statement.first <= date <= statement.last
+        ]
         for entry in (entry for entry in live if entry not in named):
-            if statement := next((s for s in counting if _omits(s, entry, shared)), None):
+            if statement := next((s for s in covering if _omits(s, entry, shared)), None):
                 yield _omitted(entry.latest, statement)
             elif entry.fill.amount_gap:
                 yield _wrong_amount(entry.fill)
@@ -146,13 +162,13 @@ def _one_or_two(one: Entry, other: Entry) -> Doubt:
     # Of two accounts of one fill, a whole row of a broker's is the one to keep.
     spare = max(older, newer, key=lambda e: (e.fill.may_be_cut, not e.fill.statement.is_brokers))
     spare = next(entry for entry in (spare, newer, older) if entry.status == "live")
-    return Doubt(
-        one.fill.date,
-        older.fill,
-        newer.fill,
-        f"{older.fill} and {newer.fill} may be one fill, and are taken as two. If that is right, "
-        f"{command(spare.fill, 'traded')}; if not, {command(spare.fill, 'void')}.",
+    text = f"{older.fill} and {newer.fill} may be one fill, and are taken as two."
+    if one.status == "cancelled":
+        text = f"{other.fill} may only repeat {one.fill}, which was cancelled, and is taken as new."
+    settle = (
+        f"If that is right, {command(spare.fill, 'traded')}; if not, {command(spare.fill, 'void')}."
     )
+    return Doubt(one.fill.date, older.fill, newer.fill, f"{text} {settle}")
 
 
 def _omitted(row: Row, statement: Statement) -> Doubt:

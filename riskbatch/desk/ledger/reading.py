@@ -28,4 +28,5 @@ def read_ledger(
     cancellations = Cancellations(entries)
     fills = [entry for entry in entries if entry not in cancellations.spent]
     doubts = cancellations.doubts + apply_corrections(fills, cancellations.of)
-    return Reading(fills, list(dict.fromkeys([*doubts, *overlap_doubts(fills, statements)])))
+    overlaps = overlap_doubts(fills, statements, cancellations.of)
+    return Reading(fills, list(dict.fromkeys([*doubts, *overlaps])))

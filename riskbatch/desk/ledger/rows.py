@@ -92,9 +92,7 @@ class Row:
 
     @property
     def execution(self) -> tuple[str, int] | None:
-        """The execution that it is a version of, and the version's number."""
-        found = _EXECUTION.fullmatch(self.execution_id or self.trade_id)
-        return (found[1], int(found[2])) if found else None
+        return execution_of(self.execution_id or self.trade_id)
 
     def __str__(self) -> str:
         size, price = (
@@ -122,6 +120,12 @@ class Doubt(NamedTuple):
 def trade_key(trade_id: str) -> str:
     """The part of an id that survives a spreadsheet."""
     return "" if _IN_SCIENTIFIC_NOTATION.fullmatch(trade_id) else trade_id.lstrip("0")
+
+
+def execution_of(execution_id: str) -> tuple[str, int] | None:
+    """The execution that an id names a version of, and the version's number."""
+    found = _EXECUTION.fullmatch(execution_id)
+    return (found[1], int(found[2])) if found else None
 
 
 def is_same_key(one: str, other: str) -> bool:

@@ -94,8 +94,8 @@ class Replay:
             self._substitutes += self._orders.substitutes(self._fills[day])
 
     def _replay(self, until: dt.date) -> tuple[list[Fill], list[tuple[dt.date, Break]]]:
-        snapshots = {day for day in self._source.snapshot_dates if self._until < day <= until}
-        days = {until, *snapshots, *(day for day in self._fills if self._until < day <= until)}
+        snapshots = set(self._source.snapshot_dates)
+        days = (day for day in {until, *snapshots, *self._fills} if self._until < day <= until)
         booked, found = [], []
         for day in sorted(days):
             fills = self._fills.get(day, [])

@@ -15,7 +15,13 @@ from riskbatch.eod.books.reader import BookReader
 from riskbatch.eod.context import JobContext
 from riskbatch.loading.ledger import LedgerUpdate
 from riskbatch.operations.health import note_next_night
-from riskbatch.store.access import stored_books, stored_ledger, stored_orders, stored_results
+from riskbatch.store.access import (
+    stored_books,
+    stored_doubts,
+    stored_ledger,
+    stored_orders,
+    stored_results,
+)
 from riskbatch.store.access.stored_files import Counts, book_files, record_change
 from riskbatch.store.schema.inputs import Day, File, Portfolio, Position, Snapshot
 from riskbatch.store.schema.ledger import Fill, Statement, StatementRow
@@ -68,9 +74,14 @@ def _merged_away(connection: Connection) -> Iterator[str]:
         n_accounted[span.id] += sum(connection.execute(stored).one())
     for number, name, n_rows in sorted({span[:3] for span in files}):
         if n_rows > n_accounted[number]:
+            books = select(Portfolio.name).join(Statement).filter_by(file_id=number)
+            for book in connection.scalars(books).all():
+                stored_doubts.record_refusal(
+                    connection, name, "trades", book, is_partly_stored=True
+                )
             yield (
                 f"{name} had {n_rows} rows, and fewer fills were stored, perhaps because some "
-                "shared an id; load it again with --replace to have them all."
+                "shared an id; load it again to have them all."
             )
 
 
@@ -174,10 +185,7 @@ def _other_holdings(context: JobContext, listing: Listing) -> Iterator[str]:
                 for doubt in book.doubts
                 if doubt.withholds and doubt.kind != "ledger_doubt"
             ]
-            said += [
-                f"Book {name} has lines that are not covered: {line.symbol}."
-                for line in book.uncovered
-            ]
+            said += [f"Book {name} leaves out {line.symbol}." for line in book.uncovered]
         if said:
             with database.write() as connection:
                 place = (stored_ledger.last_file_id(connection), context.id, date)

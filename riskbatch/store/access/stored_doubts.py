@@ -4,11 +4,12 @@ import datetime as dt
 from collections import defaultdict
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, insert, or_, select
+from sqlalchemy import Connection, Row, Select, insert, or_, select, update
 
 from riskbatch.store.access import stored_ledger, stored_results
+from riskbatch.store.database import Database
 from riskbatch.store.schema.base import now
-from riskbatch.store.schema.inputs import Day, File, Portfolio, Underlying
+from riskbatch.store.schema.inputs import Day, Portfolio, Underlying
 from riskbatch.store.schema.ledger import Confirmation, LedgerDoubt, RefusedFile
 from riskbatch.store.schema.results import BookDay, BookDoubt
 
@@ -49,10 +50,29 @@ def _of_day(table: Any, underlying_id: int, date: dt.date) -> Select[str]:
     return books.where(Day.underlying_id == underlying_id, Day.date == date)
 
 
-def record_refusal(connection: Connection, name: str, kind: str, book: str | None) -> None:
+def record_refusal(
+    connection: Connection, name: str, kind: str, book: str | None, is_partly_stored: bool = False
+) -> None:
     last_file_id = stored_ledger.last_file_id(connection)
     row = {"name": name, "kind": kind, "book": book, "last_file_id": last_file_id}
-    connection.execute(insert(RefusedFile), row)
+    connection.execute(
+        insert(RefusedFile), row | {"is_followed": False, "is_partly_stored": is_partly_stored}
+    )
+
+
+def is_partly_stored(connection: Connection, name: str) -> bool:
+    query = select(RefusedFile.id).filter_by(name=name, is_partly_stored=True, is_followed=False)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def end_refusals(database: Database, name: str) -> None:
+    """A file of that name has been loaded after all."""
+    standing = (RefusedFile.name == name, ~RefusedFile.is_followed)
+    with database.read() as connection:
+        if connection.scalar(select(RefusedFile.id).where(*standing).limit(1)) is None:
+            return
+    with database.write() as connection:
+        connection.execute(update(RefusedFile).where(*standing).values(is_followed=True))
 
 
 def confirm(connection: Connection, book: str) -> list[str]:
@@ -71,15 +91,12 @@ def confirm(connection: Connection, book: str) -> list[str]:
     confirmed = select(Confirmation.id).filter_by(
         portfolio_id=book_id, refused_file_id=RefusedFile.id
     )
-    followed = select(File.id).where(
-        File.id > RefusedFile.last_file_id, File.name == RefusedFile.name
-    )
     refused = select(RefusedFile.id, RefusedFile.name).where(
-        ~confirmed.exists(), ~followed.exists()
+        ~confirmed.exists(), ~RefusedFile.is_followed
     )
     for number, name in connection.execute(
         refused.where(or_(RefusedFile.book.is_(None), RefusedFile.book == book))
     ).all():
         connection.execute(insert(Confirmation), place | {"refused_file_id": number})
-        doubts.append(f"{name} was refused.")
+        doubts.append(f"{name} was not loaded whole.")
     return list(dict.fromkeys(doubts))

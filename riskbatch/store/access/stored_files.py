@@ -19,10 +19,10 @@ class Counts(NamedTuple):
 
 
 def find_file(connection: Connection, identity: dict[str, str], kind: str | None = None) -> Any:
-    """The kind and layout of the file with this name, checksum and options, if there is one."""
+    """The id, kind and layout of the file with this name, checksum and options, if there is one."""
     wanted = identity | ({"kind": kind} if kind else {})
     return connection.execute(
-        select(File.kind, File.layout).filter_by(**wanted).order_by(File.id.desc())
+        select(File.id, File.kind, File.layout).filter_by(**wanted).order_by(File.id.desc())
     ).first()
 
 

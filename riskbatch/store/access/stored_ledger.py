@@ -1,10 +1,11 @@
 """The statements, their rows and the users' marks: adding them, and reading some days of them."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, or_, select, update
+from sqlalchemy import Connection, Row, func, insert, select, update
 
 from riskbatch.desk.ledger.rows import CORRECTED_WITHIN
 from riskbatch.store.schema.base import now
@@ -12,6 +13,17 @@ from riskbatch.store.schema.inputs import File
 from riskbatch.store.schema.ledger import Fill, Mark, Statement, StatementRow
 
 _AT_ONCE = 500  # values in one IN
+_ROUNDING = 2e-6
+_LINKING = (
+    "portfolio_id",
+    "date",
+    "trade_key",
+    "may_cancel",
+    "type",
+    "strike",
+    "quantity",
+    "price",
+)
 _ROWS = StatementRow.__table__
 
 
@@ -59,6 +71,15 @@ def read_statements(
     return [found[number] for number in sorted(found)]
 
 
+def later_namesakes(connection: Connection, file_id: int) -> Sequence[Any]:
+    """The later files of trades with a file's name, and whether each `has_replaced` it."""
+    name = select(File.name).filter_by(id=file_id).scalar_subquery()
+    replacing = select(Statement.replaced_by_id).filter_by(file_id=file_id)
+    query = select(File.sha256, File.n_bytes, File.id.in_(replacing).label("has_replaced"))
+    later = query.where(File.id > file_id, File.name == name, File.kind == "trades")
+    return connection.execute(later).all()
+
+
 def read_file_rows(connection: Connection, book: int, file_id: int) -> Sequence[Row[Any]]:
     query = select(_ROWS).filter_by(file_id=file_id).order_by(StatementRow.id)
     return [row for row in connection.execute(query) if row.portfolio_id == book]
@@ -84,48 +105,52 @@ def read_linked_days(connection: Connection, book: int, days: set[dt.date]) -> l
             for row in connection.execute(own.where(StatementRow.date.in_(part)))
         ]
         rows += new
-        days = _linked_days(connection, book, new, known) if new else set()
+        days = _linked_days(connection, book, new) if new else set()
     return rows
 
 
-def _linked_days(
-    connection: Connection, book: int, rows: list[Row[Any]], known: set[dt.date]
-) -> set[dt.date]:
-    dates, table = [row.date for row in rows], StatementRow
+def _linked_days(connection: Connection, book: int, rows: list[Any]) -> set[dt.date]:
+    """Of rows that share an id and their figures, and of cancellations with what they may mean."""
+    table, dates = StatementRow, [row.date for row in rows]
     first, last = min(dates) - CORRECTED_WITHIN, max(dates) + CORRECTED_WITHIN
-    brief = select(
-        table.date, table.trade_key, table.strike, table.quantity, table.price, table.portfolio_id
-    )
+    brief = select(*(getattr(table, name) for name in _LINKING))
     near = brief.where(table.portfolio_id == book, table.date.between(first, last))
-    keys, figures = {row.trade_key for row in rows} - {None}, {_figures(row) for row in rows}
-    sizes = {size for size, _ in figures}
-    found = {
+    by_key, by_size = defaultdict(list), defaultdict(list)
+    for row in rows:
+        by_key[row.trade_key].append(row)
+        by_size[_size(row)].append(row)
+    by_key.pop(None, None)
+
+    candidates = list(connection.execute(near.filter_by(may_cancel=True)))
+    for part in in_parts(by_key):  # by the id alone, which has the narrowest index
+        named = connection.execute(brief.where(table.trade_key.in_(part)))
+        candidates += [it for it in named if it.portfolio_id == book and first <= it.date <= last]
+    if cancelling := [row for row in rows if row.may_cancel]:
+        strikes = [row.strike for row in cancelling if row.strike]
+        is_alike = func.abs(table.quantity).in_({abs(row.quantity or 0) for row in cancelling})
+        is_alike &= table.strike.is_(None) | table.strike.between(
+            min(strikes, default=0) - _ROUNDING, max(strikes, default=0) + _ROUNDING
+        )
+        if all(prices := [row.price for row in cancelling]):
+            is_alike &= table.price.between(min(prices) - _ROUNDING, max(prices) + _ROUNDING)
+        candidates += connection.execute(near.where(is_alike))
+    return {
         other.date
-        for other in connection.execute(near.filter_by(may_cancel=True))
-        if other.trade_key in keys
-        or _figures(other) in figures
-        or (not other.price and _figures(other)[0] in sizes)
+        for other in candidates
+        if any(_are_linked(row, other) for row in by_key.get(other.trade_key, ()))
+        or any(_are_linked(row, other) for row in by_size.get(_size(other), ()))
     }
-    named = {(row.trade_key, _figures(row)) for row in rows}
-    cancelling = [row for row in rows if row.may_cancel]
-    cancelled = {row.trade_key for row in cancelling}
-    for part in in_parts(keys):  # by the id alone, which has the narrowest index
-        found.update(
-            other.date
-            for other in connection.execute(brief.where(table.trade_key.in_(part)))
-            if other.portfolio_id == book and first <= other.date <= last
-            if other.trade_key in cancelled or (other.trade_key, _figures(other)) in named
-        )
-    wanted = {(abs(row.quantity or 0), row.price or 0) for row in cancelling}
-    for part in in_parts(wanted):
-        alike = (
-            (func.abs(table.quantity) == size) & (table.price.between(p - 1e-6, p + 1e-6) | (not p))
-            for size, p in part
-        )
-        found.update(connection.scalars(near.with_only_columns(table.date).where(or_(*alike))))
-    return found - known
 
 
-def _figures(row: Any) -> tuple[tuple[float | None, float], float]:
-    strike = row.strike and round(row.strike, 6)
-    return (strike, abs(row.quantity or 0)), round(row.price or 0, 6)
+def _are_linked(one: Any, other: Any) -> bool:
+    has_same_id = one.trade_key is not None and one.trade_key == other.trade_key
+    is_same_size = _size(one) == _size(other)
+    is_alike = is_same_size and abs((one.price or 0) - (other.price or 0)) < _ROUNDING
+    if not (one.may_cancel or other.may_cancel):
+        return has_same_id and is_alike
+    is_bare = any(row.may_cancel and not row.price for row in (one, other))
+    return has_same_id or is_alike or (is_same_size and is_bare)
+
+
+def _size(row: Any) -> Hashable:
+    return row.type, row.strike and round(row.strike, 6), abs(row.quantity or 0)

@@ -113,7 +113,7 @@ class Fill(_Trade):
     status: Mapped[str]
     row_id: Mapped[int] = reference("statement_rows.id")
     first_file_id: Mapped[int] = reference("files.id")  # the first to say it
-    kept_fees: Mapped[float]  # of a cancelled fill, what the broker did not refund
+    kept_fees: Mapped[float]  # of one that no longer counts, what was not refunded
 
 
 class LedgerDoubt(Base):
@@ -130,15 +130,17 @@ class LedgerDoubt(Base):
 
 
 class RefusedFile(Base):
-    """A file that was not loaded, and that seemed to hold a book's positions or trades."""
+    """A file that seemed to hold a book's positions or trades, and was not loaded, or not whole."""
 
     __tablename__ = "refused_files"
 
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str]
     kind: Mapped[str]
-    book: Mapped[str | None]  # where --book named one
+    book: Mapped[str | None]  # where that is known
+    is_partly_stored: Mapped[bool]  # by an earlier release
     last_file_id: Mapped[int]  # the last that had been loaded by then, or 0
+    is_followed: Mapped[bool]  # by a file of its name that loaded
 
 
 class Confirmation(Base):

@@ -308,3 +308,13 @@ def test_a_brokers_fills_without_roles_are_the_hedges_that_were_ordered(own, tmp
     backfill.load_trades(path)
     backfill.run(start=FIRST)
     assert rows(backfill, query, FIRST) == held
+
+
+def test_a_what_if_counts_the_days_own_fills_once(own):
+    own.load_trades(write(own, "f.csv", f"{TRADES}{LAST},mixed,SPX,put,2025-09-19,4900,7,170,0\n"))
+    own.run()
+    figures = own.risk(with_trades=own.home / "f.csv").to_pylist()
+    (delta,) = [
+        row for row in figures if (row["section"], row["measure"]) == ("summary", "delta_units")
+    ]
+    assert delta["value"] == pytest.approx(summary(own, "mixed", LAST)["delta_units"])
