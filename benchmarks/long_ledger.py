@@ -1,4 +1,4 @@
-"""A day's statement loaded onto 100,000 stored fills, against the same onto 1,000. All simulated."""
+"""A day's simulated statement loaded onto 100,000 stored fills, against the same onto 1,000."""
 
 import datetime as dt
 import random
@@ -30,8 +30,9 @@ def _fills(days_back: int) -> list[str]:
     rng, date = random.Random(days_back), np.busday_offset(_TODAY, -days_back)
     expiry = np.busday_offset(date, 8, weekmask="Fri", roll="forward")
     return [
-        f"{date},desk,SPX,SPXW,{rng.choice(('call', 'put'))},{expiry},{rng.randrange(4500, 5500, 50)},"
-        f"{rng.choice((-5, -1, 1, 5))},{rng.randrange(1000, 9000) / 100},0.65,{date}-{number},"
+        f"{date},desk,SPX,SPXW,{rng.choice(('call', 'put'))},{expiry},"
+        f"{rng.randrange(4500, 5500, 50)},{rng.choice((-5, -1, 1, 5))},"
+        f"{rng.randrange(1000, 9000) / 100},0.65,{date}-{number},"
         for number in range(_A_DAY)
     ]
 

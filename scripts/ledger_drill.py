@@ -26,9 +26,7 @@ def main() -> None:
     batches = (seeds[i : i + _IN_ONE_WORKSPACE] for i in range(0, len(seeds), _IN_ONE_WORKSPACE))
     with ProcessPoolExecutor() as pool:
         cases = [case for batch in pool.map(_batch, batches) for case in batch]
-    print(
-        "| format | accounts | right, no finding | right, finding | wrong, finding | wrong, silent |"
-    )
+    print("| format | accounts | right | right, finding | wrong, finding | wrong, silent |")
     print("|---|---|---|---|---|---|")
     for name in FORMATS:
         outcomes = [(case.is_right, bool(case.findings)) for case in cases if case.format == name]

@@ -356,7 +356,7 @@ def _name_lines_left_out() -> None:
     op.execute(
         """INSERT INTO book_doubts (day_id, portfolio_id, ordinal, kind, message, withholds)
            SELECT day_id, portfolio_id, line, 'incomplete_book',
-                  'Line ' || CAST(line AS TEXT) || ' is left out. ' || problem, true
+                  'line ' || CAST(line AS TEXT) || ' is left out. ' || problem, true
            FROM book_lines WHERE problem IS NOT NULL"""
     )
     op.execute(

@@ -15,7 +15,8 @@ from riskbatch.eod.calendar_changes import first_changed_day
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.model_registry import first_day, out_of_date
 from riskbatch.errors import RiskbatchError
-from riskbatch.store.access import stored_doubts, stored_results
+from riskbatch.store.access import stored_doubts
+from riskbatch.store.access.stored_days import last_hedged
 from riskbatch.store.access.stored_limits import keep_breaches
 from riskbatch.store.schema.base import now
 from riskbatch.store.schema.inputs import BOOK_KINDS, Change, Day, File, Portfolio
@@ -91,7 +92,7 @@ def settings_id(connection: Connection, context: JobContext) -> int:
 
 def _day_with_settled_doubts(connection: Connection, context: JobContext) -> dt.date | None:
     """The last day done, if the user has since changed what withholds its orders."""
-    date = stored_results.last_hedged(connection, context.id)
+    date = last_hedged(connection, context.id)
     doubts = stored_doubts.read_day(connection, context.id, date) if date else []
     confirmed = stored_doubts.read_confirmed(connection) if doubts else set()
     allows = context.job.orders.allows_uncovered

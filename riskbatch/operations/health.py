@@ -9,8 +9,8 @@ from sqlalchemy import Connection, func, select, update
 from riskbatch.desk.limits import EVERY_BOOK, check_limits
 from riskbatch.findings import DOUBT_KINDS
 from riskbatch.operations.alerts import Concern
-from riskbatch.store.access import journal, stored_results
-from riskbatch.store.access.stored_days import LoadedDay, loaded_days
+from riskbatch.store.access import journal
+from riskbatch.store.access.stored_days import LoadedDay, last_hedged, loaded_days
 from riskbatch.store.schema.inputs import Change, Day, File, Portfolio, Underlying
 from riskbatch.store.schema.log import Finding
 from riskbatch.store.schema.markets import Market
@@ -89,7 +89,7 @@ def freshness(workspace: OpenWorkspace, job: Job) -> Freshness:
 def note_next_night(workspace: OpenWorkspace, job: Job, number: int) -> None:
     """Store when the last day's orders grow old, for the commands that read no calendar."""
     with workspace.database.write() as connection:
-        if (done := stored_results.last_hedged(connection, number)) is None:
+        if (done := last_hedged(connection, number)) is None:
             return
         session, deadline = Timetable(job).next_deadline(done)
         overdue_at = deadline.replace(tzinfo=None) if _is_live(connection, job, number) else None

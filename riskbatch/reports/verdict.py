@@ -25,8 +25,9 @@ _REMEDIES = {
     "unquoted_lines": f"To go without those lines, {_ALLOW}.",
     "uncovered_lines": f"To have orders that ignore them, {_ALLOW}.",
     "position_break": f"Load the missing fills or a corrected snapshot; {_CONFIRM}.",
-    "hidden_fills": "Load a snapshot that has them. If they were filled on a later day, strike them "
-    f"with `riskbatch trades mark ROW... --as void` and load them with that date; {_CONFIRM}.",
+    "hidden_fills": "Load a snapshot that has them. If they were filled on a later day, strike "
+    f"them with `riskbatch trades mark ROW... --as void` and load them with that date; "
+    f"{_CONFIRM}.",
     "missing_fills": f"Load the earlier statements or the book's positions; {_CONFIRM}.",
     "uncertain_delivery": f"Load that day's statement or positions; {_CONFIRM}.",
     "refused_file": f"Load it, whole and correct, under the same name; {_CONFIRM}.",

@@ -28,7 +28,8 @@ def fill(day, what, quantity, role="", effect=""):
 def book_of(*events):
     book = RunningBook()
     for (_, kind), alike in groupby(events, lambda event: (event.date, type(event))):
-        book.trade(list(alike)) if kind is Fill else book.restate(next(alike), {})
+        first, *rest = alike
+        book.trade([first, *rest]) if kind is Fill else book.restate(first, {})
     return book
 
 

@@ -55,7 +55,7 @@ class Booking:
 
 @dataclass
 class Account:
-    """`can_amend`: a correction is one row with the fill's id, not a cancellation and a new fill."""
+    """`can_amend`: a correction is one row with the fill's id, and no cancellation."""
 
     rng: random.Random
     can_amend: bool

@@ -1,4 +1,4 @@
-"""Three days of made-up quotes, and short ways to ask what a book holds and what stands against it."""
+"""Three days of made-up quotes, and short ways to ask what a book holds and what is in doubt."""
 
 import datetime as dt
 from pathlib import Path

@@ -30,7 +30,8 @@ def _standing(bookings):
 
 
 def plain(account, bookings, first, last, has_ids=True):
-    yield f"date,book,underlying,root,type,expiry,strike,event,{'trade_id,' * has_ids}fees,quantity,price"
+    terms = "date,book,underlying,root,type,expiry,strike"
+    yield f"{terms},event,{'trade_id,' * has_ids}fees,quantity,price"
     for it in _standing(bookings):
         (quantity, fees), c = _signed(it), it.contract
         root, event = "SPXW" if c.strike else "ES", it.kind * (it.kind in ("cancel", "expiry"))
@@ -57,7 +58,8 @@ def flex(account, bookings, first, last):
         time = it.time.replace(hour=16, minute=20) if it.kind == "expiry" else it.time
         yield (
             f"{account},{'OPT' if c.strike else 'FUT'},{_occ(c) if c.strike else 'ESH3'},{ids},"
-            f"{it.number},{time:%Y%m%d,%Y%m%d;%H%M%S},{'TradeCancel' if is_cancel else 'ExchTrade'},"
+            f"{it.number},{time:%Y%m%d,%Y%m%d;%H%M%S},"
+            f"{'TradeCancel' if is_cancel else 'ExchTrade'},"
             f"{side},{'OC'[it.closes]},{'Ep' * (it.kind == 'expiry')},{_cash(it)},{-fees},"
             f"{quantity},{it.price}"
         )
@@ -75,10 +77,11 @@ def activity(account, bookings, first, last):
     )
     for it in sorted(bookings, key=lambda it: (it.contract.type, it.time)):
         (quantity, fees), c = _signed(it), it.contract
-        symbol = f"Equity and Index Options,USD,SPXW {c.expiry:%d%b%y} {c.strike} {c.type[0]}"
+        option = f"SPXW {c.expiry:%d%b%y} {c.strike} {c.type[0]}".upper()
+        symbol = f"Equity and Index Options,USD,{option}" if c.strike else "Futures,USD,ESH3"
         code = {"cancel": "Ca", "expiry": "C;Ep"}.get(it.kind, "OC"[it.closes])
         yield (
-            f"Trades,Data,Order,{symbol[:29] + symbol[29:].upper() if c.strike else 'Futures,USD,ESH3'},"
+            f"Trades,Data,Order,{symbol},"
             f'"{it.time:%Y-%m-%d, %H:%M:%S}",{quantity},{it.price},{_cash(it)},{-fees},{code}'
         )
 
@@ -125,11 +128,13 @@ def thinkorswim(account, bookings, first, last):
     fills = [it for it in bookings if it.kind == "fill" and it.number not in gone]
     fills = sorted((it for it in fills if it.time.date() >= first), key=lambda it: it.time)
     yield f"Account Statement for {account} (margin) since {first:%m/%d/%y} through {last:%m/%d/%y}"
-    yield "\nCash Balance\nDATE,TIME,TYPE,REF #,DESCRIPTION,Misc Fees,Commissions & Fees,AMOUNT,BALANCE"
+    yield "\nCash Balance"
+    yield "DATE,TIME,TYPE,REF #,DESCRIPTION,Misc Fees,Commissions & Fees,AMOUNT,BALANCE"
     for it in fills:
         what = "SPX 100 (Weeklys)" if it.contract.strike else "/ESH23"
         yield f"{it.time:%m/%d/%y,%H:%M:%S},TRD,{it.number},BOT {what},,{-it.fees},{_cash(it)},0"
-    yield "\nAccount Trade History\n,Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price"
+    yield "\nAccount Trade History"
+    yield ",Exec Time,Spread,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price"
     for it in fills:
         c = it.contract
         terms = (

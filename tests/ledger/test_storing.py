@@ -1,4 +1,4 @@
-"""What a load stores: merged figures, files that are taken again, and only the days that changed."""
+"""What a load stores: merged figures, files taken again, and only the days that changed."""
 
 import random
 

@@ -5,6 +5,7 @@ import pytest
 
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import NO_SPREADS, value
+from riskbatch.market.chain.quotes import Quotes
 from tests import chains
 
 
@@ -59,3 +60,18 @@ def test_a_wide_put_in_the_money_does_not_mark_its_worthless_call():
     market = chains.market(chains.keep(quotes, ~(is_far & quotes.is_call)))
     quoted, far = prices(market, [(Kind.CALL, 3, 105), (Kind.CALL, 3, 108)])
     assert 0 <= far < quoted < 0.005
+
+
+def test_a_morning_and_an_evening_expiry_of_one_day_each_have_their_own_smile():
+    """News falls between the two, so the evening's vols are far higher."""
+    plain = chains.quotes(days=(3, 31, 91, 182), strikes=np.arange(90, 110, 0.25))
+    morning = chains.keep(plain, plain.series["settles"] == chains.TODAY + 3)
+    morning.series["root"], morning.series["is_morning"] = 1, True
+    evening = chains.quotes(with_an_event, days=(3, 31, 91, 182), strikes=np.arange(90, 110, 0.25))
+    both = zip(*(list(vars(side).values())[:5] for side in (morning, evening)), strict=True)
+    market = chains.market(Quotes(*map(np.concatenate, both)))
+    chain = market.chain
+    near = (chain.tau < 7 / 365) & (np.abs(chain.m) < 0.02)
+    is_morning = chain.series["is_morning"]
+    assert (chain.vol[near & ~is_morning] > chain.vol[near & is_morning] + 0.05).all()
+    assert np.abs(chain.vol - market.fitted_vols)[near].max() < 0.005

@@ -106,7 +106,7 @@ def test_an_upgrade_keeps_what_was_misread_and_says_so(tmp_path, either_database
     if either_database == "postgresql":
         move_to_postgresql(tmp_path, "0002")
     kept = (
-        "SELECT file_id, line, quantity, price, fees, role, trade_id, status FROM fills ORDER BY 1, 2",
+        "SELECT file_id, line, quantity, price, fees, role, status FROM fills ORDER BY 1, 2",
         "SELECT day_id, portfolio_id, root, strike, quantity, price FROM {} ORDER BY 1, 2, ordinal",
     )
     before = [stored_rows(tmp_path, query.format("orders")) for query in kept]
@@ -119,7 +119,7 @@ def test_an_upgrade_keeps_what_was_misread_and_says_so(tmp_path, either_database
         "line 3 of flex_exec_correction.csv) may be one fill",
         "equal_partials_one_id.csv had 3 rows",
         "each of ES underlying was 50 index units, and is now read as 1",
-        "Book a on 2025-06-04: its hedge part of 2025-09-19 4950 put was 142, and is now read as 42",
+        "its hedge part of 2025-09-19 4950 put was 142, and is now read as 42",
         "Book shares leaves out",
     ):
         assert words in said

@@ -26,7 +26,7 @@ def book_doubts(
         is_allowed = settings.allows_uncovered(book.name)
         doubts = [
             BookDoubt(
-                "incomplete_book", f"Line {it.number} is left out. {it.problem}", not is_allowed
+                "incomplete_book", f"line {it.number} is left out. {it.problem}", not is_allowed
             )
             for it in book.lines
             if it.problem

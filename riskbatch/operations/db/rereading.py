@@ -20,8 +20,8 @@ from riskbatch.store.access import (
     stored_doubts,
     stored_ledger,
     stored_orders,
-    stored_results,
 )
+from riskbatch.store.access.stored_days import last_hedged
 from riskbatch.store.access.stored_files import Counts, book_files, record_change
 from riskbatch.store.schema.inputs import Day, File, Portfolio, Position, Snapshot
 from riskbatch.store.schema.ledger import Fill, Statement, StatementRow
@@ -146,7 +146,7 @@ def _other_holdings(context: JobContext, listing: Listing) -> Iterator[str]:
     """On the last day done, from which the next orders start."""
     database = context.workspace.database
     with database.read() as connection:
-        if (date := stored_results.last_hedged(connection, context.id)) is None:
+        if (date := last_hedged(connection, context.id)) is None:
             return
         stored = connection.execute(
             select(Portfolio.name, BookLine.__table__)
@@ -179,15 +179,13 @@ def _other_holdings(context: JobContext, listing: Listing) -> Iterator[str]:
             for terms, role in sorted({*old, *new}, key=repr)
             if round(old[terms, role] - new[terms, role], 9)
         ]
-        if book:
-            said += [
-                f"Book {name}: {doubt.message}"
-                for doubt in book.doubts
-                if doubt.withholds and doubt.kind != "ledger_doubt"
-            ]
-            said += [f"Book {name} leaves out {line.symbol}." for line in book.uncovered]
-        if said:
-            with database.write() as connection:
+        said += [f"Book {name} leaves out {it.symbol}." for it in (book.uncovered if book else ())]
+        doubts = [doubt for doubt in book.doubts if doubt.withholds] if book else []
+        with database.write() as connection:
+            if said or (doubts and not old):
                 place = (stored_ledger.last_file_id(connection), context.id, date)
                 record_change(connection, *place, "positions", Counts(), [name])
+            elif doubts:  # its figures stand, and only its orders must not be sent
+                stored_doubts.add_to_day(connection, context.id, date, name, doubts)
         yield from said
+        yield from (f"Book {name}: {it.message}" for it in doubts if it.kind != "ledger_doubt")

@@ -4,11 +4,12 @@ import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from riskbatch.arrays import Ints, day_number
 from riskbatch.store.schema import inputs, markets
 from riskbatch.store.schema.inputs import Day
+from riskbatch.store.schema.results import Result
 
 
 class LoadedDay(NamedTuple):
@@ -29,6 +30,12 @@ def loaded_days(connection: Connection, underlying_id: int) -> list[LoadedDay]:
         .order_by(Day.date)
     )
     return [LoadedDay(*row) for row in connection.execute(query)]
+
+
+def last_hedged(connection: Connection, underlying_id: int) -> dt.date | None:
+    """The last day done that has quotes, and not a surface alone."""
+    done = select(func.max(Day.date)).join(Result, Result.day_id == Day.id)
+    return connection.scalar(done.where(Day.underlying_id == underlying_id, Day.n_quotes > 0))
 
 
 def changed_days(connection: Connection, underlying_ids: list[int]) -> Ints:

@@ -2,16 +2,18 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, insert, or_, select, update
+from sqlalchemy import Connection, Row, Select, func, insert, or_, select, update
 
-from riskbatch.store.access import stored_ledger, stored_results
+from riskbatch.store.access import stored_ledger
+from riskbatch.store.access.stored_days import last_hedged
 from riskbatch.store.database import Database
-from riskbatch.store.schema.base import now
+from riskbatch.store.schema.base import new_token, now
 from riskbatch.store.schema.inputs import Day, Portfolio, Underlying
 from riskbatch.store.schema.ledger import Confirmation, LedgerDoubt, RefusedFile
-from riskbatch.store.schema.results import BookDay, BookDoubt
+from riskbatch.store.schema.results import BookDay, BookDoubt, Result
 
 # The kinds of doubt that ask only whether the holdings are as they are shown.
 CONFIRMABLE = ("position_break", "hidden_fills", "missing_fills", "uncertain_delivery")
@@ -39,6 +41,19 @@ def read_day(connection: Connection, underlying_id: int, date: dt.date) -> list[
     return list(connection.execute(query.order_by(BookDoubt.ordinal)))
 
 
+def add_to_day(
+    connection: Connection, underlying_id: int, date: dt.date, book: str, doubts: Sequence[Any]
+) -> None:
+    """To a book's figures of a day that an earlier release computed."""
+    of_book = _of_day(BookDay, underlying_id, date).where(Portfolio.name == book)
+    day_id, book_id = connection.execute(of_book.with_only_columns(Day.id, Portfolio.id)).one()
+    place = {"day_id": day_id, "portfolio_id": book_id}
+    last = connection.scalar(select(func.max(BookDoubt.ordinal)).filter_by(**place)) or 0
+    rows = [place | {"ordinal": i, **doubt._asdict()} for i, doubt in enumerate(doubts, last + 1)]
+    connection.execute(insert(BookDoubt), rows)
+    connection.execute(update(Result).filter_by(day_id=day_id).values(token=new_token()))
+
+
 def read_allowances(connection: Connection, underlying_id: int, date: dt.date) -> dict[str, bool]:
     """By book, whether a finished day was computed with `allow_uncovered`."""
     query = _of_day(BookDay, underlying_id, date).add_columns(BookDay.allows_uncovered)
@@ -46,7 +61,7 @@ def read_allowances(connection: Connection, underlying_id: int, date: dt.date) -
 
 
 def _of_day(table: Any, underlying_id: int, date: dt.date) -> Select[str]:
-    books = select(Portfolio.name).join(table).join(Day, Day.id == table.day_id)
+    books = select(Portfolio.name).join_from(Portfolio, table).join(Day, Day.id == table.day_id)
     return books.where(Day.underlying_id == underlying_id, Day.date == date)
 
 
@@ -82,7 +97,7 @@ def confirm(connection: Connection, book: str) -> list[str]:
     doubts = [
         doubt.message
         for number in connection.scalars(select(Underlying.id)).all()
-        if (date := stored_results.last_hedged(connection, number))
+        if (date := last_hedged(connection, number))
         for doubt in read_day(connection, number, date)
         if doubt.name == book and doubt.kind in CONFIRMABLE and (book, doubt.message) not in known
     ]

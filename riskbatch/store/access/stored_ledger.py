@@ -127,7 +127,7 @@ def _linked_days(connection: Connection, book: int, rows: list[Any]) -> set[dt.d
         candidates += [it for it in named if it.portfolio_id == book and first <= it.date <= last]
     if cancelling := [row for row in rows if row.may_cancel]:
         strikes = [row.strike for row in cancelling if row.strike]
-        is_alike = func.abs(table.quantity).in_({abs(row.quantity or 0) for row in cancelling})
+        is_alike: Any = func.abs(table.quantity).in_({abs(row.quantity or 0) for row in cancelling})
         is_alike &= table.strike.is_(None) | table.strike.between(
             min(strikes, default=0) - _ROUNDING, max(strikes, default=0) + _ROUNDING
         )

@@ -87,12 +87,6 @@ def last_done(connection: Connection, underlying_id: int) -> dt.date | None:
     return connection.scalar(done.where(Day.underlying_id == underlying_id))
 
 
-def last_hedged(connection: Connection, underlying_id: int) -> dt.date | None:
-    """The last day done that has quotes, and not a surface alone."""
-    done = select(func.max(Day.date)).join(results.Result, results.Result.day_id == Day.id)
-    return connection.scalar(done.where(Day.underlying_id == underlying_id, Day.n_quotes > 0))
-
-
 def read_heston(connection: Connection, day_id: int) -> HestonParameters:
     fit = results.HestonParameters
     query = select(fit.v0, fit.kappa, fit.theta, fit.sigma, fit.rho).filter_by(day_id=day_id)

@@ -201,7 +201,8 @@ def test_faulty_fills_are_named_and_the_book_says_so_beside_its_orders(own):
     assert expired.startswith("line 3") and "expired" in expired
     assert far.startswith("line 4") and "far from" in far
     own.run()
-    said = riskbatch("-C", own.home, "orders", "--book", "mixed").stdout
+    said = riskbatch("-C", own.home, "orders", "--book", "mixed", check=False).stdout
+    assert "BUY" not in said and "SELL" not in said
     assert said.count("INCOMPLETE") == 2 and "line 3 of f.csv" in " ".join(said.split())
     assert value(own, "SELECT count(*) FROM data_quality WHERE kind = 'far_fill'") == 1
 

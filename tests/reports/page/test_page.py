@@ -221,7 +221,12 @@ def test_alerts_come_and_go(tmp_path):
     assert f"Nothing was hedged on {day(0)}" in markup
 
     workspace.load(save_books(books, day(0), [("a", 4000, 1)]))
-    assert set(alerts(page(workspace))) == {"Corrections waiting", "Old data", "No market model"}
+    assert set(alerts(page(workspace))) == {
+        "Orders withheld",
+        "Corrections waiting",
+        "Old data",
+        "No market model",
+    }
 
     later = between(market, 2, 3)
     unusable = later.filter(pc.field("date") == day(3)).slice(0, 1)
@@ -237,7 +242,7 @@ def test_alerts_come_and_go(tmp_path):
         workspace, "FROM hedge_trades WHERE date = ? ORDER BY recent_error_pct LIMIT 1", day(2)
     )
     assert f"Underlying only: {best['strategy']} recent error" in words(markup)
-    assert markup.count('class="action ') == 1 + workspace.orders().num_rows
+    assert markup.count('class="action ') == 1 + workspace.orders(date=day(2)).num_rows
 
     misprinted = save_books(books, day(3), [("b", 4000, 1), ("b", 4100, 1), ("b", 4_000_000, 1)])
     workspace.load(save(between(market, 3, 3), tmp_path / "2.csv"), misprinted)
