@@ -7,6 +7,7 @@ DOUBT_KINDS = (
     "ledger_doubt",
     "hidden_fills",
     "missing_fills",
+    "repeated_fill",
     "uncertain_delivery",
     "delivery",
     "substitute_fill",

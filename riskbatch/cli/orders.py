@@ -76,7 +76,7 @@ def print_orders(found: "BookOrders") -> None:
     print_table(("", *(label for label, _ in _MEASURES.values())), rows, "  ")
     print()
     cost = f"The orders cost about {summary['cost']:,.0f}." if found.orders else None
-    say(" ".join(filter(None, (cost, found.basis, summary["remarks"]))))
+    say(" ".join(filter(None, (cost, found.basis, summary["remarks"], found.reminder))))
     print()
 
 

@@ -63,6 +63,19 @@ class Deliveries:
                         fills += _delivery(expiry, to_date(option.settles), abs(quantity), role)
         return fills
 
+    def recognised(self, fill: Fill, held: Mapping[Contract, Parts]) -> Fill:
+        """A plain fill is a delivery if it is for all of an expired option, at its very strike."""
+        future, day = fill.line.contract, day_number(fill.date)
+        if future is None or future.kind != Kind.FUTURE or fill.line.role == HEDGE:
+            return fill
+        for option, parts in held.items():
+            if option.future_expiry > option.settles and abs(parts.total) == abs(fill.quantity):
+                expiry = self._expiries.get(option) or _Expiry(option, future, parts.total, None)
+                is_just_over = 0 <= day - option.settles <= _BOOKED_WITHIN
+                if is_just_over and not expiry.confirmed and _is_cause(expiry, fill):
+                    return fill._replace(is_settlement=True)
+        return fill
+
     def stated(self, rows: Sequence[Fill], held: Mapping[Contract, Parts]) -> Iterator[Fill]:
         """What a statement's settlement rows add to that: fees, and deliveries of their own."""
         for row in rows:

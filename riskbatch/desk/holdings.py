@@ -36,6 +36,7 @@ class Fill(NamedTuple):
     first_file: int = 0  # the first that said it, by the order of loading
     effect: str = ""  # open or close, where the statement says
     time: dt.datetime | None = None
+    calendar_day: dt.date | None = None  # of that time, where it is not the session's
     # No trade, but a delivery of a future, the option's part in that, or a fee alone.
     is_settlement: bool = False
 
@@ -70,6 +71,17 @@ class BookDoubt(NamedTuple):
     kind: str
     message: str
     withholds: bool = True  # its orders
+
+
+def repeat_doubt(fill: Fill, other: Fill, why: str) -> BookDoubt:
+    """Of two fills on different days, of which `other` is the likelier to be wrong."""
+    return BookDoubt(
+        "repeated_fill",
+        f"Row {fill.row_id} ({fill.quantity:+g} {fill.line.terms.name} on {fill.date}, "
+        f"{fill.source}) may be the same trade as row {other.row_id} ({other.date}, "
+        f"{other.source}), which {why}; both count. If it is, "
+        f"`riskbatch trades mark {other.row_id} --as void`.",
+    )
 
 
 def with_contract(line: Line, listing: Listing) -> Line:

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from riskbatch.desk.contracts import Contract
-from riskbatch.desk.holdings import HEDGE, BookDoubt, Fill, Snapshot
+from riskbatch.desk.holdings import HEDGE, BookDoubt, Fill, Snapshot, repeat_doubt
 from riskbatch.desk.roles import IssuedOrder
 
 
@@ -66,6 +66,31 @@ def hidden_fills(
         closes = any(fill.effect == "close" for fill in fills)
         if traded and (answers or (held * traded <= 0 and not closes)):
             yield contract, _hidden(snapshot.date, contract, fills, held)
+
+
+def redated_fills(
+    fills: Sequence[Fill], earlier: Sequence[Fill]
+) -> Iterator[tuple[Fill, BookDoubt]]:
+    """Of one day's fills, those that may be fills of the days just before, under another date."""
+
+    def figures(fill: Fill) -> Hashable:
+        return fill.line.contract and fill.line.contract.series, fill.quantity, fill.price
+
+    known = {figures(it): it for it in earlier if it.line.contract and not it.is_settlement}
+    by_file = defaultdict(list)
+    for fill in (fill for fill in fills if not fill.is_settlement):
+        by_file[fill.file].append((fill, known.get(figures(fill))))
+    for pairs in by_file.values():
+        # A feed may repeat one trade by chance, but hardly a whole file.
+        is_moved = all(other and other.file == fill.file for fill, other in pairs)
+        for fill, other in pairs:
+            if other is None or other.first_file == fill.first_file or (fill.time and other.time):
+                continue
+            if is_moved:
+                old, new = sorted((fill, other), key=lambda it: it.first_file)
+                yield fill, repeat_doubt(new, old, "an earlier file of that name gave")
+            elif fill.calendar_day == other.date:
+                yield fill, repeat_doubt(fill, other, "bears the date of the evening of that trade")
 
 
 def unopened_doubt(fill: Fill, excess: float) -> BookDoubt:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from riskbatch.desk.contracts import Contract
-from riskbatch.desk.holdings import HEDGE, OWN, BookDoubt, Fill
+from riskbatch.desk.holdings import HEDGE, OWN, BookDoubt, Fill, repeat_doubt
 
 ORDER_LIFE = dt.timedelta(days=14)  # for which a fill answers an order: the longest holiday
 _NEAR_STRIKE, _NEAR_DAYS = 0.03, 35  # within which another option stands in for an ordered one
@@ -22,6 +22,7 @@ class IssuedOrder:
     last_file: int  # the last that had been loaded when it was issued
     traded: float = 0.0  # contracts that may have answered it, or another order like it
     filled: float = 0.0  # those that are credited to this one
+    booked_early: Fill | None = None  # a fill of it that bears the order's own date
 
     @property
     def left(self) -> float:
@@ -45,6 +46,7 @@ class OrderBook:
     def __init__(self) -> None:
         self._orders: dict[Hashable, list[IssuedOrder]] = defaultdict(list)
         self._by_date: dict[dt.date, list[IssuedOrder]] = defaultdict(list)
+        self._answered: set[int] = set()  # the rows of fills that an order wholly asked for
 
     def add(self, orders: Iterable[IssuedOrder]) -> None:
         """Those that it has already are passed over."""
@@ -59,6 +61,7 @@ class OrderBook:
         parts = []
         for fill in sorted(fills, key=lambda fill: fill.line.role != HEDGE):
             size, order = self._answer(fill)
+            self._answered.update([fill.row_id] * (size == abs(fill.quantity)))
             if order is None or fill.line.role:
                 parts.append(fill)
                 continue
@@ -71,10 +74,26 @@ class OrderBook:
                 parts.append(fill.with_line(quantity=fill.quantity - ordered)._replace(fees=0.0))
         return parts
 
-    def substitutes(self, fills: Sequence[Fill]) -> Iterator[tuple[Fill, BookDoubt]]:
-        """Of one day's fills with their roles, those that lie next to an order left unfilled."""
+    def doubts(self, fills: Sequence[Fill]) -> Iterator[tuple[Fill, BookDoubt]]:
+        """Of one day's fills, once they have their roles."""
+        yield from self._substitutes(fills)
+        for fill in (fill for fill in fills if fill.line.role != OWN and not fill.is_settlement):
+            contract = fill.line.contract
+            for order in self._orders.get((contract and contract.series, fill.quantity > 0), ()):
+                early = order.booked_early
+                is_next = order.date == self._last_night(fill.date)
+                if early and is_next and fill.row_id not in self._answered:
+                    yield fill, repeat_doubt(fill, early, "bears its order's own date")
+                    break
+
+    def _last_night(self, date: dt.date) -> dt.date | None:
+        """The latest with orders that a fill of a date could answer."""
+        return max((day for day in self._by_date if date - ORDER_LIFE <= day < date), default=None)
+
+    def _substitutes(self, fills: Sequence[Fill]) -> Iterator[tuple[Fill, BookDoubt]]:
+        """The fills that lie next to an order left unfilled."""
         date = fills[0].date
-        night = max((day for day in self._by_date if date - ORDER_LIFE <= day < date), default=None)
+        night = self._last_night(date)
         unfilled = [order for order in self._by_date[night] if order.left] if night else []
         for fill in (fill for fill in fills if not fill.line.role and not fill.is_settlement):
             order = next((o for o in unfilled if o.could_cause(fill) and _is_like(fill, o)), None)
@@ -102,6 +121,8 @@ class OrderBook:
         ordered = to_credit = min(size, max(order.left for order in orders))
         for order in orders:
             credit = min(to_credit, order.left)
+            if order.date == fill.date and (credit or order.left == size):
+                order.booked_early = fill
             order.filled += math.copysign(credit, order.quantity)
             order.traded, to_credit = order.traded + size, to_credit - credit
         return ordered, orders[0]

@@ -86,19 +86,21 @@ class RunningBook:
         for old, parts in before.items():
             contract = self.as_held(old)
             expected[contract] += parts.total
-            total = self.held.get(contract, Parts()).total
-            if (
-                total
-                and parts.hedge
-                and contract.series in self._hedged
-                and contract not in with_role
-            ):
-                hedge = total if parts.hedge / total >= 1 else parts.hedge
-                is_opposed = contract.is_option and hedge * total < 0
-                self.held[contract] = Parts(total) if is_opposed else Parts(total - hedge, hedge)
+            if parts.hedge and self.was_hedged_by_fills(contract) and contract not in with_role:
+                self.restore_hedge(contract, parts.hedge)
         for contract, parts in self.held.items():
             self.held[contract] = parts.netted() if contract.is_option else parts
         return expected
+
+    def was_hedged_by_fills(self, contract: Contract) -> bool:
+        return contract.series in self._hedged
+
+    def restore_hedge(self, contract: Contract, hedge: float) -> None:
+        """Take that much of what is held of a contract as a hedge, as far as it goes."""
+        if total := self.held.get(contract, Parts()).total:
+            hedge = total if hedge / total >= 1 else hedge
+            is_opposed = contract.is_option and hedge * total < 0
+            self.held[contract] = Parts(total) if is_opposed else Parts(total - hedge, hedge)
 
     def as_held(self, contract: Contract) -> Contract:
         """A file that gives no root means the contract of those terms that the book has."""

@@ -49,4 +49,7 @@ def uncovered_doubt(lines: Sequence[Uncovered], gross_delta: float, is_allowed: 
             f", {value / gross_delta:.1%} of the covered lines' gross delta" if gross_delta else ""
         )
         text += f" {'The rest' if unknown else 'They'} are worth {value:,.0f}{share}."
-    return BookDoubt("uncovered_lines", text, (is_large or bool(unknown)) and not is_allowed)
+    could_mislead = gross_delta > 0 and (
+        is_large or bool(unknown)
+    )  # else there is nothing to hedge
+    return BookDoubt("uncovered_lines", text, could_mislead and not is_allowed)

@@ -21,7 +21,7 @@ from riskbatch.ingest.reader import Contents
 from riskbatch.ingest.request import Request
 from riskbatch.loading.ledger import LedgerUpdate
 from riskbatch.loading.outcome import Outcome
-from riskbatch.loading.retakes import retaken
+from riskbatch.loading.retakes import books_with_the_same, retaken
 from riskbatch.store.access import stored_books, stored_fills, stored_ledger
 
 _NOT_COLUMNS = ("book", "underlying", "time")
@@ -58,6 +58,13 @@ def store_fills(
             )
             contents.ledger.note(f"It is {old.name} taken again, and replaces that file's rows.")
         update.read_again(book, days)
+        if not request.book:
+            outcome.warnings += (
+                f"An earlier file of this name gave the same fills to the book {other}, where they "
+                "still count; if they were never its, strike them with `riskbatch trades mark`."
+                for other in books_with_the_same(connection, file_id, rows)
+                if other not in by_book
+            )
     outcome.changes = update.finish(file_id)
     outcome.warnings += _faults(connection, update, file_id, request)
     outcome.warnings += update.new_doubts

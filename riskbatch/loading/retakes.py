@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from operator import ne
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,24 @@ def retaken(
     return found
 
 
+def books_with_the_same(
+    connection: Connection, file_id: int, rows: Sequence[Mapping[str, Any]]
+) -> list[str]:
+    """The books that an earlier file of this name gave these very rows to."""
+
+    def figures(said: Any) -> Counter[Hashable]:
+        return Counter(tuple(row[name] for name in _SAID) for row in said)
+
+    return [
+        name
+        for name, book, old_file in stored_ledger.earlier_namesakes(
+            connection, file_id, rows[0]["date"]
+        )
+        if figures(row._mapping for row in stored_ledger.read_file_rows(connection, book, old_file))
+        == figures(rows)
+    ]
+
+
 def _selection(statement: Any) -> Hashable:
     """The option that loads only a part of a file."""
     return json.loads(statement.options).get("date")
@@ -65,7 +84,9 @@ def _is_edited(old: Sequence[Any], new: Sequence[Mapping[str, Any]]) -> bool:
     if 2 * len(lost) > len(old):
         return False
     is_at_an_end = lost in (list(range(len(lost))), list(range(len(old) - len(lost), len(old))))
-    is_changed_in_place = len(old) == len(new) and all(added[new_figures[i]] for i in lost)
+    is_changed_in_place = len(old) == len(new) and all(
+        added[new_figures[i]] and sum(map(ne, old_figures[i], new_figures[i])) == 1 for i in lost
+    )
     return not lost or is_changed_in_place or not is_at_an_end
 
 

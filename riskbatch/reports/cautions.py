@@ -25,8 +25,8 @@ def unhedged_positions(
             underlying,
             book,
             f"The {kind} of book {book} dated {date} are not hedged, as the quotes of "
-            f"{underlying} end on {quoted}; load that day's, or date them {quoted} to hedge them "
-            "at that close."
+            f"{underlying} end on {quoted}; load that day's"
+            + (f", or date them {quoted} to hedge them at that close." if kind != "fills" else ".")
             if quoted
             else f"Book {book} is incomplete: {n_lines} of its lines are on {underlying}, which "
             "has no quotes; load those, or correct the name.",

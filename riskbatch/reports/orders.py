@@ -20,6 +20,13 @@ log = logging.getLogger(__name__)
 
 _OF_BOOK = "WHERE underlying = $u AND date = $day AND book = $book"
 _IN_ORDER = "ORDER BY underlying, book, strike IS NOT NULL, expiry, strike, type, root"
+# The last earlier day with orders, if neither a fill nor a snapshot has said what became of them.
+_UNANSWERED = """
+    FROM (SELECT date, sum(abs(filled_quantity)) AS filled FROM issued_orders
+          WHERE underlying = $u AND book = $book AND date < $day AND NOT is_hindsight
+          GROUP BY date ORDER BY date DESC LIMIT 1) issued
+    WHERE filled = 0
+      AND NOT EXISTS (FROM book_snapshots s WHERE s.book = $book AND s.date > issued.date)"""
 NOT_COMPUTED = (
     "An earlier release computed this day; the next one will have orders, or use `riskbatch run "
     "--redo --from` with this date."
@@ -44,6 +51,7 @@ class BookOrders(NamedTuple):
     is_withheld: bool
     orders: list[Row]
     summary: Row | None  # None if they are withheld, or on a day that an earlier release computed
+    reminder: str | None = None
 
     @property
     def basis(self) -> str:
@@ -62,7 +70,14 @@ def of_book(views: DuckDBPyConnection, verdict: Verdict, may_be_past: bool = Fal
     key = {"u": verdict.underlying, "day": verdict.date, "book": verdict.book}
     summary = fetch(views, f"FROM order_summary {_OF_BOOK} AND account = 'real'", **key)
     orders = fetch(views, f"FROM orders {_OF_BOOK} {_IN_ORDER}", **key)
-    return BookOrders(verdict, False, orders, next(iter(summary), None))
+    unanswered = fetch(views, _UNANSWERED, **key) if orders and verdict.is_sound else []
+    reminder = None
+    if unanswered:
+        reminder = (
+            f"No fill of the orders of {unanswered[0]['date']} is loaded. If any was filled, load "
+            "it and run before you send these."
+        )
+    return BookOrders(verdict, False, orders, next(iter(summary), None), reminder)
 
 
 def read_orders(
@@ -82,8 +97,8 @@ def orders_table(
         log_verdicts(found.verdict for found in given)
         for found in given:
             summary = found.summary or {"no_trade_reason": NOT_COMPUTED, "remarks": None}
-            if summary["remarks"]:
-                log.warning("Warning: book %s: %s", found.verdict.book, summary["remarks"])
+            for text in filter(None, (summary["remarks"], found.reminder)):
+                log.warning("Warning: book %s: %s", found.verdict.book, text)
             if summary["no_trade_reason"]:
                 log.info("Book %s: no trade. %s", found.verdict.book, summary["no_trade_reason"])
         chosen = " OR ".join(

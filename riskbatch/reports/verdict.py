@@ -29,8 +29,9 @@ _REMEDIES = {
     f"them with `riskbatch trades mark ROW... --as void` and load them with that date; "
     f"{_CONFIRM}.",
     "missing_fills": f"Load the earlier statements or the book's positions; {_CONFIRM}.",
+    "repeated_fill": "If both were traded, `riskbatch positions confirm --book {book}`, and run.",
     "uncertain_delivery": f"Load that day's statement or positions; {_CONFIRM}.",
-    "refused_file": f"Load it, whole and correct, under the same name; {_CONFIRM}.",
+    "refused_file": f"Load it under that name, as its refusal in the view runs says; {_CONFIRM}.",
     "later_fills": _NEXT_CLOSE,
     "later_snapshot": _NEXT_CLOSE,
     "failed_night": "Load sound quotes of that day or a later one, and `riskbatch run`.",

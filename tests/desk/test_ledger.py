@@ -12,6 +12,7 @@ from riskbatch.desk.ledger.reading import read_ledger
 from riskbatch.desk.ledger.rows import Mark, Row, Statement
 
 MONDAY, TUESDAY = dt.date(2025, 6, 2), dt.date(2025, 6, 3)
+BROKERS = {"feed": "broker", "is_brokers": True}
 
 
 def fill(quantity=5, price=100.0, trade_id="", date=MONDAY, fees=1.0, what="call", **more):
@@ -98,8 +99,12 @@ def test_a_cancellation_with_an_id_of_its_own_finds_its_fill_whichever_comes_fir
         ([[fill(trade_id="1")], [fill(trade_id="1", what="put")]], "taken to correct it"),
         ([[fill(trade_id="1")], [fill(trade_id="1", date=TUESDAY)]], "taken to correct it"),
         ([[fill(), fill(3)], [fill(), fill(date=TUESDAY)]], "is missing from"),
-        ([[fill(4)], ([fill(1, 99), fill(3, 101)], {"feed": "other"})], "may be one fill"),
-        ([[fill(trade_id="17")], [fill(trade_id="0001aaaa.6840aaaa.01.01")]], "may be one fill"),
+        ([[fill(4)], ([fill(1, 99), fill(3, 101)], {"feed": "other"})], "may only repeat"),
+        ([[fill(trade_id="17")], [fill(trade_id="0001aaaa.6840aaaa.01.01")]], "may only repeat"),
+        (
+            [[fill(role="hedge"), fill(role="hedge", what="put")], ([fill()], BROKERS)],
+            "is missing from",
+        ),
         ([[fill(amount_gap=500)]], "has an amount"),
     ],
 )
@@ -108,8 +113,19 @@ def test_two_readings_are_a_doubt_that_any_of_its_commands_settles(files, words)
     assert words in doubt.message
     commands = [part.split("`")[0].split() for part in doubt.message.split("trades mark ")[1:]]
     assert commands
-    for row, _, meaning in commands[: 2 if "could cancel" in words else None]:
-        assert not Book(*files, marks=[Mark(int(row), meaning, len(files))]).doubts
+    for *rows, _, meaning in commands[: 2 if "could cancel" in words else None]:
+        assert not Book(*files, marks=[Mark(int(row), meaning, len(files)) for row in rows]).doubts
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_striking_an_order_that_was_booked_by_hand_leaves_the_brokers_executions(order):
+    ours = [fill(2, 100, role="hedge"), fill(2, 100, role="hedge")]
+    theirs = ([fill(1, 99), fill(2, 101)], BROKERS)
+    files = (ours, theirs)[::order]
+    (doubt,) = Book(*files).doubts
+    rows = doubt.message.partition("trades mark ")[2].partition(" --as void")[0].split()
+    settled = Book(*files, marks=[Mark(int(row), "void", 2) for row in rows])
+    assert settled.live == Book(theirs).live and not settled.doubts
 
 
 def test_the_later_of_two_corrections_wins_and_a_copy_of_the_earlier_changes_nothing():

@@ -282,3 +282,13 @@ def test_a_statement_copied_back_after_a_restore_keeps_the_kind_of_its_folder(de
     shutil.copytree(folder, desk.home / "inbox" / folder.name)
     take_inbox(desk)
     assert value(desk, "SELECT kind FROM files WHERE file = 'statement.csv'") == "trades"
+
+
+def test_a_delivery_that_a_desk_books_as_a_plain_fill_counts_once(desk):
+    load(desk, "es_option_in_the_money")
+    desk.load_trades(
+        write(desk, "f.csv", f"date,book,symbol,quantity,price\n{LAST},a,ESM5,2,5000\n")
+    )
+    desk.run()
+    assert held(desk, "a", LAST) == {"ES": 2}
+    assert value(desk, "SELECT sum(pnl) FROM book_pnl") == pytest.approx(100 * (30 - 100), abs=5)

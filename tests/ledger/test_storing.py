@@ -91,3 +91,15 @@ def test_reading_only_the_days_that_a_file_touches_gives_what_the_whole_ledger_d
                 update.read_again(book, set(DAYS))
             assert len(before[0]) > 100
             assert [connection.exec_driver_sql(query).all() for query in stored] == before
+
+
+def test_fills_that_come_again_under_another_book_are_pointed_out(desk):
+    desk.load_trades(write(desk, "f.csv", fills(5000)))
+    (report,) = desk.load_trades(write(desk, "f.csv", fills(5000).replace(",b,", ",c,")))
+    assert "to the book b, where they still count" in report.warnings[0]
+
+
+def test_an_afternoons_file_that_shares_one_row_of_two_does_not_replace_the_mornings(desk):
+    for other in ("put,2025-09-19,5000,9,170", "call,2025-09-19,5100,3,125"):
+        desk.load_trades(write(desk, "f.csv", f"{fills(5000)}{FIRST},b,SPX,SPXW,{other}\n"))
+    assert value(desk, LIVE) == [125, 170, 5000] and rows(desk, "FROM ledger_doubts")

@@ -229,3 +229,52 @@ def test_lines_on_an_underlying_without_quotes_withhold(evening):
     evening.load_positions(write(evening, "p.csv", POSITIONS + lines))
     evening.run()
     assert_withheld(evening, "a", "unquoted_lines")
+
+
+def test_orders_that_are_booked_under_their_own_date_and_again_by_the_broker_are_a_doubt(evening):
+    evening.load(CASES / f"desk/quotes_{SECOND}.csv")
+    evening.run()
+    done = riskbatch("-C", evening.home, "orders", "--book", "a", "--format", "csv")
+    assert f"No fill of the orders of {FIRST} is loaded" in done.stderr
+    fills = fills_of(evening.orders(book="a").to_pylist(), LAST)
+    evening.load(write(evening, "sent.csv", done.stdout), write(evening, "fills.csv", fills))
+    evening.load(CASES / f"desk/quotes_{LAST}.csv")
+    evening.run()
+    assert_withheld(evening, "a", "repeated_fill")
+    said = evening.verdicts(book="a")["reasons"][0].as_py()
+    evening.mark_trades(*map(int, re.findall(r"mark (\d+) --as void", said)), meaning="void")
+    evening.run()
+    assert kinds(evening, "a") == set()
+    assert held(evening, "a", LAST, None) == {5000: -100}
+
+
+def test_a_file_that_comes_again_with_another_date_is_a_doubt(desk):
+    for date in (FIRST, SECOND):
+        desk.load_trades(
+            write(desk, "f.csv", f"{FILLS}{date},a,SPX,ES,future,2025-09-19,,2,5000\n")
+        )
+    desk.run()
+    assert_withheld(desk, "a", "repeated_fill")
+    desk.confirm_positions("a")
+    desk.run()
+    assert kinds(desk, "a") == set() and held(desk, "a", LAST) == {"ES": 4}
+
+
+def test_an_evenings_fill_that_was_booked_by_hand_on_its_calendar_day_is_a_doubt(desk):
+    for name, date in (("ours.csv", FIRST), ("theirs.csv", f"{FIRST} 19:15")):
+        desk.load_trades(write(desk, name, f"{FILLS}{date},a,SPX,ES,future,2025-09-19,,2,5000\n"))
+    desk.run()
+    assert "mark 1 --as void" in desk.verdicts()["reasons"][0].as_py()
+
+
+@pytest.mark.parametrize("recovers", [False, True])
+def test_a_snapshot_that_goes_on_lacking_a_hedge_settles_nothing(evening, recovers):
+    future = evening.orders(book="a").to_pylist()[0]
+    evening.load_trades(write(evening, "f.csv", fills_of([future], SECOND)))
+    lines = "".join(f"{date},a,SPX,SPXW,call,2025-09-19,5000,-100\n" for date in (SECOND, LAST))
+    lines += f"{LAST},a,SPX,ES,future,2025-06-20,,{future['quantity']}\n" * recovers
+    evening.load(write(evening, "positions.csv", POSITIONS + lines), *CASES.glob("desk/quotes_*"))
+    for end in (SECOND, LAST):
+        evening.run(end=end)
+    assert kinds(evening, "a") == (set() if recovers else {"hidden_fills"})
+    assert held(evening, "a", LAST, "hedge") == ({"ES": future["quantity"]} if recovers else {})

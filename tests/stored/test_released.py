@@ -115,8 +115,8 @@ def test_an_upgrade_keeps_what_was_misread_and_says_so(tmp_path, either_database
     assert [stored_rows(tmp_path, query.format("issued_orders")) for query in kept] == before
     for words in (
         "Book back: ES 2025-09-19 future on 2025-06-03: row 2",
-        "line 2 of excel_ids_2.csv) may be one fill",
-        "line 3 of flex_exec_correction.csv) may be one fill",
+        "line 2 of excel_ids_1.csv) may only repeat",
+        "line 2 of flex_exec_correction.csv) may only repeat",
         "equal_partials_one_id.csv had 3 rows",
         "each of ES underlying was 50 index units, and is now read as 1",
         "its hedge part of 2025-09-19 4950 put was 142, and is now read as 42",

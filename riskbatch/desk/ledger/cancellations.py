@@ -76,7 +76,7 @@ class Cancellations:
             self.doubts += [] if named else [_without_a_fill(row)]
             return
         target = min(candidates, key=lambda fill: _distance(cancellation, fill))
-        if not cancellation.verdict:
+        if not cancellation.ruling:
             self.doubts += _doubts(cancellation, target, candidates, bool(named))
         self._cancel(target, cancellation)
 
@@ -119,7 +119,7 @@ class Cancellations:
         if any(statement.is_brokers for statement in cancellation.statements):
             refund = math.copysign(cancellation.fill.fees, fees)
             target.kept_fees = round(fees - refund, 8) if abs(refund) <= abs(fees) else 0.0
-        if not target.verdict and not cancellation.verdict:
+        if not target.ruling and not cancellation.ruling:
             self.doubts += _may_be_rebooked(target, cancellation, self._days[target.fill.date])
 
 
@@ -148,7 +148,7 @@ def _distance(cancellation: Entry, entry: Entry) -> tuple[object, ...]:
         not (row.time and row.time == fill.time),
         abs(row.date - fill.date),
         entry.status == "live",
-        entry.verdict is not None,
+        entry.ruling is not None,
         round(abs(abs(row.fees) - abs(fill.fees)), 6),
         is_posted_later,
         entry.latest.statement.as_of,
@@ -161,7 +161,7 @@ def _without_a_fill(row: Row) -> Doubt:
         row,
         None,
         f"{row} cancels a fill that is not loaded. Load the statement that has it, or that day's "
-        f"positions; if the book never counted it, {command(row, 'void')}.",
+        f"positions; if the book never counted it, {command('void', row)}.",
     )
 
 
@@ -170,7 +170,7 @@ def _doubts(
 ) -> Iterator[Doubt]:
     row, fill = cancellation.fill, target.fill
     date = max(row.date, fill.date)
-    settle = f"If that is right, {command(row, 'traded')}; if not, {command(row, 'void')}"
+    settle = f"If that is right, {command('traded', row)}; if not, {command('void', row)}"
     if row.quantity and not _same_size(row, fill):
         text = f"{row} has the id of {fill} but another size, and is taken to cancel all of it."
         yield Doubt(date, row, fill, f"{text} {settle} and load the fill with its true size.")
@@ -180,7 +180,7 @@ def _doubts(
         is_other_side = _is_opposite(other, fill)
         if is_nearer if is_other_side else other.rounded_price != fill.rounded_price:
             text = f"{row} could cancel {other}, and is taken to cancel {fill}."
-            yield Doubt(date, row, other, f"{text} {settle} and {command(other, 'void')}.")
+            yield Doubt(date, row, other, f"{text} {settle} and {command('void', other)}.")
             break
     # Two statements that each list only their own day's news cannot repeat each other.
     news = {
@@ -197,7 +197,7 @@ def _doubts(
             first,
             second,
             f"{first} and {second} are taken as one cancellation. If that is right, "
-            f"{command(first, 'traded')}; if they are two, {command(twin, 'void')}.",
+            f"{command('traded', first)}; if they are two, {command('void', twin)}.",
         )
 
 
@@ -232,7 +232,7 @@ def _may_be_rebooked(
                     row,
                     first,
                     f"{row} comes after its cancellation, {first}, and is taken as a repeat. If "
-                    f"that is right, {command(first, 'traded')}; if it was booked again, "
-                    f"{command(target.fill, 'traded')}.",
+                    f"that is right, {command('traded', first)}; if it was booked again, "
+                    f"{command('traded', target.fill)}.",
                 )
                 return

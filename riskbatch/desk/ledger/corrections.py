@@ -108,11 +108,11 @@ def _outcome(
     old, new = loser.fill, winner.fill
     text = (
         f"{new} has the id of {old}, and is taken to correct it. If that is right, "
-        f"{command(old, 'void')}; if it is the other way round, {command(new, 'void')}; if both "
-        f"were traded, {command(old, 'traded')}."
+        f"{command('void', old)}; if it is the other way round, {command('void', new)}; if both "
+        f"were traded, {command('traded', old)}."
     )
     doubt = Doubt(max(old.date, new.date), new, old, text)
-    yield winner, loser, doubt if is_doubtful and not winner.verdict else None
+    yield winner, loser, doubt if is_doubtful and not winner.ruling else None
 
 
 def _rank(entry: Entry) -> tuple[object, ...]:

@@ -42,13 +42,13 @@ class Entry:
         return min(row.statement.number for row in (*self.rows, *self.withdrawn))
 
     @property
-    def verdict(self) -> Mark | None:
+    def ruling(self) -> Mark | None:
         """The user's last word on whether it was traded."""
         return next((m for m in reversed(self.marks) if m.meaning in ("void", "traded")), None)
 
     def stands_against(self, other: "Entry") -> bool:
         """Whether the user or an earlier release has let it stand, knowing of the other."""
-        if (mark := self.verdict) and mark.meaning == "traded":
+        if (mark := self.ruling) and mark.meaning == "traded":
             return other.first_file <= mark.last_file
         return _MIGRATED in self.sources and _MIGRATED in other.sources
 
@@ -83,7 +83,12 @@ def gather(rows: Sequence[Row], marks: Sequence[Mark]) -> list[Entry]:
     entries = [
         entry for group in alike.values() for entry in _match(group, cancelled, is_withdrawn)
     ]
-    by_row = {row.id: entry for entry in entries for row in (*entry.rows, *entry.withdrawn)}
+    by_row = {
+        row.id: entry
+        for entry in entries
+        for row in (*entry.rows, *entry.withdrawn)
+        if not row.statement.is_removed
+    }
     for mark in marks:
         if mark.row_id in by_row:
             by_row[mark.row_id].marks.append(mark)
@@ -231,7 +236,7 @@ def _first_status(entry: Entry) -> Status:
         said = entry.withdrawn
         is_removed = all(row.statement.is_removed or row.old_status == "removed" for row in said)
         return "removed" if is_removed else "replaced"
-    if (mark := entry.verdict) and mark.meaning == "void":
+    if (mark := entry.ruling) and mark.meaning == "void":
         return "removed"
     if not mark and any(row.old_status == "cancelled" for row in entry.rows):
         return "cancelled"

@@ -17,6 +17,7 @@ from riskbatch.desk.ledger.entries import (
 from riskbatch.desk.ledger.rows import Doubt, Row, Statement, command, is_same_key
 
 _ROUNDING = 0.006  # of a price that is shown with two decimals
+_NAMED = 3  # rows of one side of a doubt
 _ZONE_STEP = dt.timedelta(minutes=30)
 
 
@@ -35,29 +36,31 @@ def overlap_doubts(
     }
     counting = [s for s in statements if not (s.is_replaced or s.is_removed or s.is_migrated)]
     for date, said in by_day.items():
-        live = [entry for entry in said if entry.status == "live" and not entry.verdict]
+        live = [entry for entry in said if entry.status == "live" and not entry.ruling]
         named: set[Entry] = set()
         unexplained = [
             it
             for it in live
             if any((s, it.fill.date, it.fill.series) not in rebooking for s in it.sources)
         ]
-        for one, other in (*_twins(unexplained), *_migrated_twins(said)):
-            if named.isdisjoint((one, other)):
-                named.update((one, other))
-                yield _one_or_two(one, other)
+        for ours, theirs in (*_twins(unexplained), *_migrated_twins(said)):
+            if named.isdisjoint((*ours, *theirs)):
+                named.update(ours, theirs)
+                yield _once_or_twice(ours, theirs)
         shared = {frozenset(entry.statements) for entry in said if len(entry.rows) > 1}
         covering = [
             statement for statement in counting if statement.first <= date <= statement.last
         ]
         for entry in (entry for entry in live if entry not in named):
-            if statement := next((s for s in covering if _omits(s, entry, shared)), None):
+            if (statement := next((s for s in covering if _omits(s, entry, shared)), None)) or (
+                statement := next((s for s in covering if _belies(s, entry, said)), None)
+            ):
                 yield _omitted(entry.latest, statement)
             elif entry.fill.amount_gap:
                 yield _wrong_amount(entry.fill)
 
 
-def _twins(live: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
+def _twins(live: list[Entry]) -> Iterator[tuple[list[Entry], list[Entry]]]:
     """Fills of one contract and side that no statement lists together, and that may be one."""
     sides: dict[Hashable, dict[frozenset[str], list[Entry]]] = defaultdict(
         lambda: defaultdict(list)
@@ -69,23 +72,38 @@ def _twins(live: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
         ordered = sorted(parts.items(), key=lambda part: sorted(part[0]))
         for i, (sources, ours) in enumerate(ordered):
             for theirs in (part for others, part in ordered[:i] if sources.isdisjoint(others)):
-                totals = {
-                    sum(entry.fill.quantity or 0 for entry in part) for part in (ours, theirs)
-                }
+                if _may_be_one_order(ours, theirs):
+                    yield ours, theirs
+                left = list(theirs)
                 for one in ours:
-                    like = (e for e in theirs if _may_be_one(one.fill, e.fill, len(totals) == 1))
-                    if other := next(like, None):
-                        yield one, other
+                    if other := next((it for it in left if _may_be_one(one.fill, it.fill)), None):
+                        left.remove(other)
+                        yield [one], [other]
 
 
-def _may_be_one(one: Row, other: Row, have_equal_totals: bool) -> bool:
+def _may_be_one_order(ours: list[Entry], theirs: list[Entry]) -> bool:
+    """One kind of file may give an order at its average price, and another its executions."""
+    one, other = ours[0].fill, theirs[0].fill
+    if not _are_of_two_feeds(one, other) or are_different_contracts(one, other):
+        return False
+    totals = {sum(entry.fill.quantity or 0 for entry in part) for part in (ours, theirs)}
+    is_booked_by_hand = one.statement.is_brokers != other.statement.is_brokers
+    return len(totals) == 1 or is_booked_by_hand or {one.role, other.role} == {"hedge", ""}
+
+
+def _are_of_two_feeds(one: Row, other: Row) -> bool:
+    ours, theirs = one.statement, other.statement
+    return ours.feed != theirs.feed and not (ours.is_migrated and theirs.is_migrated)
+
+
+def _may_be_one(one: Row, other: Row) -> bool:
     if are_different_contracts(one, other) or are_different_accounts(one, other):
         return False
     if (one.may_be_cut or other.may_be_cut) and one.line == other.line:
         return True
     ours, theirs = one.statement, other.statement
-    if ours.feed != theirs.feed and not (ours.is_migrated or theirs.is_migrated):
-        return have_equal_totals or one.look == other.look  # an order, and its executions
+    if _are_of_two_feeds(one, other) and not (ours.is_migrated or theirs.is_migrated):
+        return one.look == other.look
     if one.key and other.key:
         return one.look == other.look and _kind_of_id(one.key) != _kind_of_id(other.key)
     is_same_size = one.quantity == other.quantity
@@ -108,23 +126,19 @@ def _kind_of_id(key: str) -> tuple[bool, int]:
     return key.isdecimal(), key.count(".")
 
 
-def _migrated_twins(said: list[Entry]) -> Iterator[tuple[Entry, Entry]]:
+def _migrated_twins(said: list[Entry]) -> Iterator[tuple[list[Entry], list[Entry]]]:
     """Fills that an earlier release counted, and that this one would take for repeats."""
     alike = defaultdict(list)
     for entry in said:
         row = entry.fill
-        if (
-            row.statement.is_migrated
-            and entry.status in ("live", "cancelled")
-            and not entry.verdict
-        ):
+        if row.statement.is_migrated and entry.status in ("live", "cancelled") and not entry.ruling:
             alike[row.look].append(entry)
             alike[row.execution and row.execution[0]] += [entry] * bool(row.execution)
     for group in alike.values():
         for i, later in enumerate(by_file := sorted(group, key=lambda entry: entry.fill.id)):
             for earlier in by_file[:i]:
                 if later.status == "live" and _was_misread(earlier, later):
-                    yield earlier, later
+                    yield [earlier], [later]
 
 
 def _was_misread(earlier: Entry, later: Entry) -> bool:
@@ -157,18 +171,37 @@ def _omits(statement: Statement, entry: Entry, shared: set[frozenset[Statement]]
     return statement.is_brokers or overlaps or (is_namesake and not row.time)
 
 
-def _one_or_two(one: Entry, other: Entry) -> Doubt:
-    older, newer = sorted((one, other), key=lambda entry: entry.latest.statement.rank)
-    # Of two accounts of one fill, a whole row of a broker's is the one to keep.
-    spare = max(older, newer, key=lambda e: (e.fill.may_be_cut, not e.fill.statement.is_brokers))
-    spare = next(entry for entry in (spare, newer, older) if entry.status == "live")
-    text = f"{older.fill} and {newer.fill} may be one fill, and are taken as two."
-    if one.status == "cancelled":
-        text = f"{other.fill} may only repeat {one.fill}, which was cancelled, and is taken as new."
-    settle = (
-        f"If that is right, {command(spare.fill, 'traded')}; if not, {command(spare.fill, 'void')}."
+def _belies(statement: Statement, entry: Entry, of_its_day: list[Entry]) -> bool:
+    """Whether a broker lacks a hedge that was booked by hand, beside others that it did trade."""
+    is_by_hand = not any(row.statement.is_brokers or row.key for row in entry.rows)
+    if not (statement.is_brokers and is_by_hand and entry.fill.role == "hedge"):
+        return False
+    traded = {other.fill.series for other in of_its_day if statement in other.statements}
+    beside = (other for other in of_its_day if not other.sources.isdisjoint(entry.sources))
+    return any(other.fill.series in traded for other in beside)
+
+
+def _once_or_twice(ours: list[Entry], theirs: list[Entry]) -> Doubt:
+    def dispensability(part: list[Entry]) -> tuple[object, ...]:
+        """Of two accounts of one trade, the whole, the broker's, the finer and the later stay."""
+        row, is_live = part[0].fill, part[0].status == "live"
+        age = [-number for number in (row.statement.as_of.toordinal(), row.id)]
+        return is_live, row.may_be_cut, not row.statement.is_brokers, -len(part), age
+
+    kept, spare = (
+        [entry.fill for entry in part] for part in sorted((ours, theirs), key=dispensability)
     )
-    return Doubt(one.fill.date, older.fill, newer.fill, f"{text} {settle}")
+    said, other = (
+        " + ".join(map(str, rows[:_NAMED])) + " + more" * (len(rows) > _NAMED)
+        for rows in (spare, kept)
+    )
+    fate = "was cancelled" if ours[0].status == "cancelled" else "counts too"
+    text = f"{said} may only repeat {other}, which {fate}."
+    settle = (
+        f"If it does, {command('void', *spare)}; "
+        f"if it is another trade, {command('traded', *spare)}."
+    )
+    return Doubt(spare[0].date, spare[0], kept[0], f"{text} {settle}")
 
 
 def _omitted(row: Row, statement: Statement) -> Doubt:
@@ -176,8 +209,8 @@ def _omitted(row: Row, statement: Statement) -> Doubt:
         row.date,
         row,
         None,
-        f"{row} still counts, but is missing from {statement.name}, which is later and covers its "
-        f"day. If it was traded, {command(row, 'traded')}; if not, {command(row, 'void')}.",
+        f"{row} still counts, but is missing from {statement.name}, which covers its "
+        f"day. If it was traded, {command('traded', row)}; if not, {command('void', row)}.",
     )
 
 
@@ -187,6 +220,6 @@ def _wrong_amount(row: Row) -> Doubt:
         row,
         None,
         f"{row} has an amount that is {abs(row.amount_gap):,.2f} away from its quantity times its "
-        f"price. If the quantity and price are right, {command(row, 'traded')}; if not, "
-        f"{command(row, 'void')} and load the true fill.",
+        f"price. If the quantity and price are right, {command('traded', row)}; if not, "
+        f"{command('void', row)} and load the true fill.",
     )

@@ -147,5 +147,5 @@ def may_cancel(event: str, trade_id: str, quantity: float | None, price: float |
     return event in ("cancellation", "reversal") or is_bare
 
 
-def command(row: Row, meaning: Meaning) -> str:
-    return f"`riskbatch trades mark {row.id} --as {meaning}`"
+def command(meaning: Meaning, *rows: Row) -> str:
+    return f"`riskbatch trades mark {' '.join(str(row.id) for row in rows)} --as {meaning}`"

@@ -2,18 +2,25 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 from riskbatch.arrays import day_number
 from riskbatch.desk.contracts import Contract, Listing
 from riskbatch.desk.deliveries import Deliveries, FinalPrice
 from riskbatch.desk.holdings import HEDGE, BookDoubt, Fill, Snapshot
-from riskbatch.desk.reconciliation import Break, break_doubt, breaks, hidden_fills, unopened_doubt
+from riskbatch.desk.reconciliation import (
+    Break,
+    break_doubt,
+    breaks,
+    hidden_fills,
+    redated_fills,
+    unopened_doubt,
+)
 from riskbatch.desk.roles import ORDER_LIFE, IssuedOrder, OrderBook
-from riskbatch.desk.running_book import Positions, RunningBook
+from riskbatch.desk.running_book import Parts, Positions, RunningBook
 
-_SUBSTITUTES_STAY = dt.timedelta(days=7)
+_NOTES_STAY = dt.timedelta(days=7)
 _LONG_WEEKEND = dt.timedelta(days=5)  # by which a snapshot may be taken after its session
 
 
@@ -32,6 +39,12 @@ class BookSource(Protocol):
     def had_fills_lately(self, date: dt.date) -> bool: ...
 
 
+class _LostHedge(NamedTuple):
+    gap: float  # by which a snapshot fell short of it
+    hedge: float
+    doubt: BookDoubt
+
+
 class Replay:
     def __init__(
         self,
@@ -45,12 +58,14 @@ class Replay:
         self.snapshot_date: dt.date | None = None
         self._source, self._orders = source, OrderBook()
         self._deliveries = Deliveries(listing, final_price)
-        self._fills: dict[dt.date, list[Fill]] = defaultdict(list)
+        self._as_said: dict[dt.date, list[Fill]] = defaultdict(list)
         for fill in source.fills:
-            self._fills[fill.date].append(fill)
+            self._as_said[fill.date].append(fill)
+        self._fills = dict(self._as_said)  # with their roles, once their day has come
         self._last_given = self._until = dt.date.min
         self._of_snapshot: list[tuple[Contract, BookDoubt]] = []
-        self._substitutes: list[tuple[Fill, BookDoubt]] = []
+        self._lost_hedges: dict[Contract, _LostHedge] = {}
+        self._of_fills: list[tuple[Fill, BookDoubt]] = []
 
         # Roles carry from one snapshot to the next, so the start is before the first hedge. It is
         # also before the snapshot in force, which is checked against the one before.
@@ -77,9 +92,13 @@ class Replay:
             if fill.line.contract and fill.line.contract.is_live(day):
                 yield unopened_doubt(fill, excess)
         yield from self._deliveries.doubts(date, day_number(since))
-        for fill, doubt in self._substitutes:
-            is_live = fill.line.contract and fill.line.contract.is_live(day)
-            if is_live and date - fill.date <= _SUBSTITUTES_STAY:
+        for fill, doubt in dict.fromkeys(self._of_fills):
+            if (contract := fill.line.contract) is None or not contract.is_live(day):
+                continue
+            own = self.book.held.get(self.book.as_held(contract), Parts()).own
+            is_news = date - fill.date <= _NOTES_STAY and own * fill.quantity > 0
+            is_unsettled = fill.date > (self.snapshot_date or dt.date.min)
+            if is_unsettled if doubt.withholds else is_news:
                 yield doubt
 
     def _give_roles(self, until: dt.date) -> None:
@@ -90,8 +109,11 @@ class Replay:
         self._orders.add(self._source.orders(first, days[-1]))
         self._last_given = days[-1]
         for day in days:
+            before = (day - dt.timedelta(n) for n in range(_LONG_WEEKEND.days, 0, -1))
+            earlier = [fill for date in before for fill in self._as_said.get(date, ())]
+            self._of_fills += redated_fills(self._as_said[day], earlier)
             self._fills[day] = self._orders.with_roles(self._fills[day])
-            self._substitutes += self._orders.substitutes(self._fills[day])
+            self._of_fills += self._orders.doubts(self._fills[day])
 
     def _replay(self, until: dt.date) -> tuple[list[Fill], list[tuple[dt.date, Break]]]:
         snapshots = set(self._source.snapshot_dates)
@@ -100,6 +122,7 @@ class Replay:
         for day in sorted(days):
             fills = self._fills.get(day, [])
             booked += self._deliver(self._deliveries.due(self.book.held, day - dt.timedelta(1)))
+            fills = [self._deliveries.recognised(fill, self.book.held) for fill in fills]
             booked += self.book.trade([fill for fill in fills if not fill.is_settlement])
             booked += self._deliver(self._deliveries.due(self.book.held, day))
             rows = [fill for fill in fills if fill.is_settlement]
@@ -123,6 +146,9 @@ class Replay:
         for contract, quantity in self._fills_across(snapshot):
             changes[contract] = changes.get(contract, 0.0) + quantity
         unopened = {fill.line.contract for fill, _ in book.unopened}
+        hedges: dict[Hashable, float] = {
+            contract.series: parts.hedge for contract, parts in book.held.items() if parts.hedge
+        }
         expected = book.restate(snapshot, changes)
         stated: Positions = {contract: parts.total for contract, parts in book.held.items()}
         included = [
@@ -142,8 +168,32 @@ class Replay:
         # A book that is kept by snapshots alone differs from its last as a matter of course.
         if doubtful and not source.had_fills_lately(date):
             doubtful = []
-        self._of_snapshot = [(it.contract, break_doubt(it, date, included)) for it in doubtful]
+        self._of_snapshot = list(self._standing(doubtful, date, included, hedges))
         return found
+
+    def _standing(
+        self,
+        found: list[Break],
+        date: dt.date,
+        days_fills: list[Fill],
+        hedges: dict[Hashable, float],
+    ) -> Iterator[tuple[Contract, BookDoubt]]:
+        """A snapshot's doubts, with those of hedges that earlier ones have lost.
+
+        A feed that has frozen repeats its mistake, and the lost hedge would be ordered again.
+        """
+        for difference in found:
+            contract, gap = difference.contract, difference.stated - difference.expected
+            lost = self._lost_hedges.pop(contract, None)
+            if lost and lost.gap == -gap:  # the snapshot before was wrong, and this one is right
+                self.book.restore_hedge(contract, lost.hedge)
+                continue
+            doubt, hedge = break_doubt(difference, date, days_fills), hedges.get(contract.series, 0)
+            if self.book.was_hedged_by_fills(contract) and gap * hedge < 0:
+                self._lost_hedges[contract] = _LostHedge(gap, hedge, doubt)
+            else:
+                yield contract, doubt
+        yield from ((contract, lost.doubt) for contract, lost in self._lost_hedges.items())
 
     def _fills_across(self, snapshot: Snapshot) -> Iterator[tuple[Contract, float]]:
         """What takes a snapshot from the time of its taking to the close of its session."""

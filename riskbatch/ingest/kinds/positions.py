@@ -319,6 +319,10 @@ def _check_owner(
     return date
 
 
+def _may_cancel(cells: dict[str, str]) -> bool:
+    return bool(cells.get("trade_id")) or "cancel" in word(cells.get("event", ""))
+
+
 def _problems(
     kind: str, cells: dict[str, str], values: dict[str, float], expiry: dt.date | None
 ) -> list[str]:
@@ -335,8 +339,7 @@ def _problems(
         sign = side_sign(side)
         if sign is None:
             problems.append(unreadable("side", "buy, sell, long or short"))
-        elif sign > 0 > values["quantity"] and not (cells.get("trade_id") or cells.get("event")):
-            # With an id or an event, it cancels a purchase.
+        elif sign > 0 > values["quantity"] and not _may_cancel(cells):
             problems.append(f"the side is {side} but the quantity is negative")
     needed = [] if math.isnan(values["multiplier"]) else ["multiplier"]
     if kind not in ("", *LINEAR):

@@ -18,7 +18,7 @@ from riskbatch.store.schema.inputs import (
     Snapshot,
     UncoveredPosition,
 )
-from riskbatch.store.schema.ledger import Fill
+from riskbatch.store.schema.ledger import Fill, StatementRow
 
 _COUNTING = (
     select(func.max(Snapshot.id))
@@ -81,8 +81,11 @@ def read_fills(
     names = ("date", "price", "fees", "row_id", "first_file_id", "effect", "executed_at")
     query = (
         select(*(getattr(Fill, name) for name in (*_LINE, *names, "status", "kept_fees")))
-        .add_columns(Portfolio.name.label("book"), File.name.label("file"))
+        .add_columns(
+            Portfolio.name.label("book"), File.name.label("file"), StatementRow.calendar_day
+        )
         .join_from(Fill, Portfolio)
+        .join(StatementRow, StatementRow.id == Fill.row_id)
         .join(File, File.id == Fill.file_id)
         .where(Fill.underlying_id == underlying_id, *conditions)
         .where(Fill.status.in_(("live", "settlement")) | (Fill.kept_fees != 0))
@@ -104,7 +107,9 @@ def read_fills(
             )
             price = price or 0.0
         place = (row.file, row.row_id, row.first_file_id, row.effect or "", row.executed_at)
-        fill = holdings.Fill(row.date, line, price, fees, *place, row.status != "live")
+        fill = holdings.Fill(
+            row.date, line, price, fees, *place, row.calendar_day, row.status != "live"
+        )
         fills[row.book].append(fill)
     return fills
 

@@ -16,7 +16,13 @@ from riskbatch.store.schema.ledger import Confirmation, LedgerDoubt, RefusedFile
 from riskbatch.store.schema.results import BookDay, BookDoubt, Result
 
 # The kinds of doubt that ask only whether the holdings are as they are shown.
-CONFIRMABLE = ("position_break", "hidden_fills", "missing_fills", "uncertain_delivery")
+CONFIRMABLE = (
+    "position_break",
+    "hidden_fills",
+    "missing_fills",
+    "repeated_fill",
+    "uncertain_delivery",
+)
 
 
 def read_ledger_doubts(connection: Connection, underlying_id: int) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 
 from riskbatch.desk.ledger.rows import CORRECTED_WITHIN
 from riskbatch.store.schema.base import now
-from riskbatch.store.schema.inputs import File
+from riskbatch.store.schema.inputs import File, Portfolio
 from riskbatch.store.schema.ledger import Fill, Mark, Statement, StatementRow
 
 _AT_ONCE = 500  # values in one IN
@@ -78,6 +78,23 @@ def later_namesakes(connection: Connection, file_id: int) -> Sequence[Any]:
     query = select(File.sha256, File.n_bytes, File.id.in_(replacing).label("has_replaced"))
     later = query.where(File.id > file_id, File.name == name, File.kind == "trades")
     return connection.execute(later).all()
+
+
+def earlier_namesakes(connection: Connection, file_id: int, date: dt.date) -> Sequence[Any]:
+    """The name, book and file of each standing statement of a day under a file's name."""
+    name = select(File.name).filter_by(id=file_id).scalar_subquery()
+    query = (
+        select(Portfolio.name, Statement.portfolio_id, Statement.file_id)
+        .join_from(Statement, Portfolio)
+        .join(File, File.id == Statement.file_id)
+        .where(File.name == name, File.id < file_id, Statement.removed_at.is_(None))
+        .where(
+            Statement.replaced_by_id.is_(None),
+            Statement.first_date <= date,
+            Statement.as_of >= date,
+        )
+    )
+    return connection.execute(query).all()
 
 
 def read_file_rows(connection: Connection, book: int, file_id: int) -> Sequence[Row[Any]]:

@@ -63,10 +63,10 @@ def books(connection: Connection) -> dict[str, str]:
 
 
 def is_quoted(connection: Connection, underlying: str, root: str, expiry: dt.date) -> bool:
-    """Whether the quotes have that expiry under a root or, if none has that root, without one."""
+    """Whether the quotes have that expiry under a root or, if none has that root, under any."""
     listed = select(Contract.id).join(Underlying).where(Underlying.name == underlying).limit(1)
     of_root = listed.where(Contract.root == root)
-    query = of_root if connection.scalar(of_root) else listed.where(Contract.root == "")
+    query = of_root if connection.scalar(of_root) else listed
     return connection.scalar(query.where(Contract.expiry == expiry)) is not None
 
 

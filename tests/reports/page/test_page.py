@@ -242,7 +242,9 @@ def test_alerts_come_and_go(tmp_path):
         workspace, "FROM hedge_trades WHERE date = ? ORDER BY recent_error_pct LIMIT 1", day(2)
     )
     assert f"Underlying only: {best['strategy']} recent error" in words(markup)
-    assert markup.count('class="action ') == 1 + workspace.orders(date=day(2)).num_rows
+    # That is the study's. The day's orders are withheld, since the night after it has failed.
+    assert markup.count('class="action ') == 1 and workspace.orders(date=day(2)).num_rows
+    assert str(day(3)) in found["Orders withheld"]
 
     misprinted = save_books(books, day(3), [("b", 4000, 1), ("b", 4100, 1), ("b", 4_000_000, 1)])
     workspace.load(save(between(market, 3, 3), tmp_path / "2.csv"), misprinted)
