@@ -20,7 +20,7 @@ def _batch(seeds: range) -> list[Case]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--accounts", type=int, default=2800)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--first-seed", type=int, default=200_000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.accounts)
     batches = (seeds[i : i + _IN_ONE_WORKSPACE] for i in range(0, len(seeds), _IN_ONE_WORKSPACE))

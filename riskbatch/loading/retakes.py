@@ -1,5 +1,6 @@
 """Whether a file of trades is an earlier one taken again, whose rows it then replaces."""
 
+import datetime as dt
 import hashlib
 import json
 from collections import Counter
@@ -23,7 +24,8 @@ def retaken(
 ) -> list[Any]:
     """The stored statements that a newly stored one takes the place of."""
     book, dates = statement["portfolio_id"], [row["date"] for row in rows]
-    span = min(statement["first_date"], *dates), max(statement["as_of"], *dates)
+    # A statement of revisions alone covers no day, and so begins on the day after its last.
+    span = min(statement["first_date"], *dates), max(statement["as_of"], *dates) + dt.timedelta(1)
     *others, new = stored_ledger.read_statements(connection, book, *span, [statement["file_id"]])
     found = []
     for old in others:

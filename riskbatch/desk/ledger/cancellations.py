@@ -5,7 +5,12 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 
-from riskbatch.desk.ledger.entries import Entry, are_different_accounts, are_different_contracts
+from riskbatch.desk.ledger.entries import (
+    Entry,
+    are_different_accounts,
+    are_different_contracts,
+    source_of,
+)
 from riskbatch.desk.ledger.rows import CORRECTED_WITHIN, Doubt, Row, command
 
 # An evening's fill belongs to the next session, and its cancellation may bear the evening's date.
@@ -30,6 +35,7 @@ class Cancellations:
             elif row.event == "fill" and entry.rows:
                 self._fills[row.series].append(entry)
                 self._days[row.date].append(entry)
+        self._revised = {_figures(entry.fill) for entry in waiting}
         # Those that name their fill go first, or a vaguer one could take it from them.
         for entry in sorted(waiting, key=self._vagueness):
             self._apply(entry)
@@ -120,7 +126,13 @@ class Cancellations:
             refund = math.copysign(cancellation.fill.fees, fees)
             target.kept_fees = round(fees - refund, 8) if abs(refund) <= abs(fees) else 0.0
         if not target.ruling and not cancellation.ruling:
-            self.doubts += _may_be_rebooked(target, cancellation, self._days[target.fill.date])
+            day = self._days[target.fill.date]
+            self.doubts += _may_be_rebooked(target, cancellation, day, self._revised)
+
+
+def _figures(row: Row) -> Hashable:
+    """What a fill and its cancellation have in common."""
+    return row.series, abs(row.quantity or 0), row.rounded_price
 
 
 def _same_size(one: Row, other: Row) -> bool:
@@ -151,6 +163,8 @@ def _distance(cancellation: Entry, entry: Entry) -> tuple[object, ...]:
         entry.ruling is not None,
         round(abs(abs(row.fees) - abs(fill.fees)), 6),
         is_posted_later,
+        # A later statement that keeps the cancellation and drops a fill has amended that fill.
+        is_beside and entry.latest.statement.as_of < cancellation.latest.statement.as_of,
         entry.latest.statement.as_of,
     )
 
@@ -182,16 +196,9 @@ def _doubts(
             text = f"{row} could cancel {other}, and is taken to cancel {fill}."
             yield Doubt(date, row, other, f"{text} {settle} and {command('void', other)}.")
             break
-    # Two statements that each list only their own day's news cannot repeat each other.
-    news = {
-        said.statement.as_of: said
-        for said in cancellation.rows
-        if not (said.key or said.posted or said.transaction_id or said.time)
-        and said.statement not in target.statements
-    }
     twin = next((entry.fill for entry in others if entry.fill.look == fill.look), None)
-    if len(news) > 1 and twin:
-        first, second = (news[day] for day in sorted(news)[:2])
+    if twin and (pair := _may_be_two(cancellation, target)):
+        first, second = pair
         yield Doubt(
             date,
             first,
@@ -201,8 +208,22 @@ def _doubts(
         )
 
 
+def _may_be_two(cancellation: Entry, target: Entry) -> tuple[Row, Row] | None:
+    """A statement that lists only its own day's news does not repeat an earlier statement."""
+    rows = sorted(
+        (row for row in cancellation.rows if not (row.posted or row.transaction_id)),
+        key=lambda row: row.statement.rank,
+    )
+    news = [row for row in rows if source_of(row.statement) not in target.sources]
+    if news and news[-1] is rows[-1] and rows[0].statement.content != rows[-1].statement.content:
+        is_beside = rows[0] not in news
+        if is_beside or rows[0].statement.as_of < rows[-1].statement.as_of:
+            return rows[0], rows[-1]
+    return None
+
+
 def _may_be_rebooked(
-    target: Entry, cancellation: Entry, of_its_day: list[Entry]
+    target: Entry, cancellation: Entry, of_its_day: list[Entry], revised: set[Hashable]
 ) -> Iterator[Doubt]:
     """A fill that is said again after its cancellation may be a repeat or a new booking."""
     first = min(cancellation.rows, key=lambda row: row.statement.rank)
@@ -213,7 +234,7 @@ def _may_be_rebooked(
     is_restated = any(
         0 < sum(statement in beside for statement in entry.statements) < len(entry.rows)
         for entry in overlapping
-        if entry not in alike
+        if entry not in alike and _figures(entry.fill) not in revised
     )
     for entry in alike:
         is_said_apart = any(statement not in beside for statement in entry.statements)

@@ -100,7 +100,8 @@ def _outcome(
     loser, winner = sorted((one, other), key=_rank)
     # A file that is loaded later but ends earlier may be an old statement, or a correction.
     is_out_of_order = _last_loaded(loser) > _last_loaded(winner) and not _is_old_news(loser, winner)
-    if is_out_of_order and loser.first_file > winner.first_file and not repeats(loser, winner):
+    is_patch = loser.first_file > winner.first_file and not repeats(loser, winner)
+    if is_out_of_order and is_patch and winner.status == "live":
         loser, winner = winner, loser
     if loser.status != "live" or loser.stands_against(winner):
         return
