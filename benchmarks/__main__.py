@@ -12,6 +12,7 @@ NAMES = (
     "chain_pricing",
     "arbitrage_repair",
     "orders_solver",
+    "protect_solver",
     "large_orders",
     "load_speed",
     "long_ledger",

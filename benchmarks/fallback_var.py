@@ -18,13 +18,13 @@ from benchmarks.results import table
 from riskbatch import Workspace
 from riskbatch.arrays import Bools, day_number
 from riskbatch.eod.context import JobContext
-from riskbatch.eod.scenario_sets import scenario_pnl
 from riskbatch.hedging.instruments import INSTRUMENT, Kind
 from riskbatch.hedging.marks import NO_SPREADS, value
 from riskbatch.market.closes import Closes
 from riskbatch.market.day import fit_market
 from riskbatch.risk.implied import implied_scenarios
 from riskbatch.risk.measures import tail_risk
+from riskbatch.risk.outcomes import scenario_pnl
 from riskbatch.workspace.folders import open_workspace
 
 _LINES = """

@@ -1,4 +1,4 @@
-"""What the orders for a book of 10,000 lines add to a night on a full chain."""
+"""What the desk's figures and orders for 10,000 lines add to a night on a full chain."""
 
 from functools import partial
 from unittest import mock
@@ -9,7 +9,7 @@ from benchmarks.processes import copy_of, prepared
 from benchmarks.released import build
 from benchmarks.timing import Row, best_seconds, show
 from riskbatch import Workspace
-from riskbatch.eod import end_of_day
+from riskbatch.eod import day_runner
 
 _BOOK = """
     SELECT date, 'desk' AS book, underlying, root, type, expiry, strike,
@@ -25,10 +25,10 @@ def measure() -> list[Row]:
         workspace.load(home / "night")
         csv.write_csv(book := workspace.sql(_BOOK), home / "large.csv")
         workspace.load_positions(home / "large.csv")
-        with mock.patch.object(end_of_day, "make_orders", wraps=end_of_day.make_orders) as step:
+        with mock.patch.object(day_runner, "desk_night", wraps=day_runner.desk_night) as step:
             workspace.run()
-    (seconds,) = best_seconds(lambda: end_of_day.make_orders(*step.call_args.args))
-    return [Row(f"orders for {book.num_rows:,} lines", "an aim", seconds, 1, "s", 1)]
+    (seconds,) = best_seconds(lambda: day_runner.desk_night(*step.call_args.args))
+    return [Row(f"figures and orders for {book.num_rows:,} lines", "an aim", seconds, 1, "s", 1)]
 
 
 if __name__ == "__main__":

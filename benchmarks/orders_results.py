@@ -1,4 +1,4 @@
-"""The tables on orders in docs/results.md, from workspaces that have run with its five books.
+"""The errors of the aim flatten in docs/results.md, from workspaces that have run its five books.
 
 python -m benchmarks.orders_results WORKSPACE...
 """
@@ -14,7 +14,7 @@ _BY_BOOK = """
     WITH paired AS (
         SELECT
             portfolio AS book, horizon_days, open_date, close_date,
-            o.hedged_pnl AS ours, b.hedged_pnl AS theirs, b.cost AS their_cost
+            o.hedged_pnl AS ours, b.hedged_pnl AS theirs
         FROM (FROM hedge_pnl WHERE strategy = 'optimised') o
         JOIN (FROM hedge_pnl WHERE strategy = 'bs_delta') b
             USING (portfolio, horizon_days, open_date, close_date)
@@ -34,9 +34,7 @@ _BY_BOOK = """
             book, sqrt(avg(theirs ^ 2) FILTER (horizon_days = 1)) AS scale,
             sqrt(avg(ours ^ 2) FILTER (horizon_days = 1)) / scale AS error,
             sqrt(sum(ours ^ 2) FILTER (horizon_days = 5)
-                 / sum(theirs ^ 2) FILTER (horizon_days = 5)) AS error_5,
-            avg(ours) FILTER (horizon_days = 1) AS mean,
-            avg(theirs - their_cost) FILTER (horizon_days = 1) / scale AS their_net
+                 / sum(theirs ^ 2) FILTER (horizon_days = 5)) AS error_5
         FROM paired GROUP BY book
     ),
     quoted AS (
@@ -44,10 +42,7 @@ _BY_BOOK = """
         FROM paired ANTI JOIN unquoted USING (book, open_date) WHERE horizon_days = 1 GROUP BY book
     ),
     daily AS (
-        SELECT
-            book, avg(cost) AS paid, count(*) AS n_days,
-            sum(abs(theta_per_day_after)) / sum(abs(own_theta_per_day)) AS theta_kept,
-            avg(own_theta_per_day - theta_per_day_after) AS theta_lost
+        SELECT book, avg(cost) AS paid, count(*) AS n_days
         FROM order_summary WHERE account = 'paper' GROUP BY book
     ),
     lines AS (
@@ -60,8 +55,7 @@ _BY_BOOK = """
     )
     SELECT
         book, error, error_5, quoted_error, n_quoted / (n_days - 1) AS quoted_share,
-        paid / scale AS cost, n_orders / n_days AS orders, most_lines, (mean - paid) / scale AS net,
-        their_net, theta_kept, theta_lost / scale AS theta_given_up
+        paid / scale AS cost, n_orders / n_days AS orders, most_lines
     FROM errors LEFT JOIN quoted USING (book) JOIN daily USING (book) JOIN lines USING (book)
     WHERE book IN ('calendars', 'collars', 'condors', 'flow', 'strangles')
     ORDER BY book
@@ -75,10 +69,6 @@ _COLUMNS = {
     "daily cost": ("cost", "mean", "{:.1%}"),
     "option orders a night": ("orders", "mean", "{:.2f}"),
     "most lines": ("most_lines", "most", "{:.0f}"),
-    "mean P&L net of costs": ("net", "mean", "{:+.1%}"),
-    "the same for bs_delta": ("their_net", "mean", "{:+.1%}"),
-    "size of theta kept": ("theta_kept", "mean", "{:.0%}"),
-    "theta given up a day": ("theta_given_up", "mean", "{:+.1%}"),
 }
 
 
@@ -91,7 +81,7 @@ def _cell(books: list[dict[str, Any]], column: str, how: str, form: str) -> str:
 def main(homes: list[str]) -> None:
     markets = {}
     for workspace in map(Workspace, homes):
-        (name,) = workspace.sql("SELECT DISTINCT underlying FROM orders")["underlying"].to_pylist()
+        (name,) = workspace.sql("SELECT DISTINCT underlying FROM markets")["underlying"].to_pylist()
         markets[name] = workspace.sql(_BY_BOOK).to_pylist()
     groups = markets | {"all": [book for books in markets.values() for book in books]}
     print(f"| | {' | '.join(groups)} |\n|---|{'---|' * len(groups)}")

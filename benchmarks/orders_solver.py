@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.timing import Row, best_seconds, show
 from riskbatch.arrays import Floats
-from riskbatch.desk.orders.optimiser import GreekLimits, Problem, optimise
+from riskbatch.desk.orders.optimiser import Ceilings, Problem, optimise
 from riskbatch.desk.orders.solver import Programme, solve
 from riskbatch.pricing import black
 
@@ -39,7 +39,7 @@ def random_problem(seed: int, n: int, size: int) -> Problem:
         0.005 * deviation * is_option,
         is_option,
         9,
-        GreekLimits(np.empty(0), np.empty((0, n))),
+        Ceilings(np.empty(0), np.empty((0, n)), np.empty(0), np.empty(0)),
         deviation,
     )
 

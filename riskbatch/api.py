@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from riskbatch.eod.training import TrainReport
     from riskbatch.loading.load import LoadOptions, LoadReport
     from riskbatch.operations.status import Status
+    from riskbatch.reports.orders import BookOrders
     from riskbatch.reports.risk import BookRisk
+    from riskbatch.reports.verdict import Verdict
     from riskbatch.workspace.folders import OpenWorkspace
 
 Date = dt.date | str
@@ -150,15 +152,30 @@ class Workspace:
         return reports.query(self._reports, query, parameters)
 
     def orders(
-        self, *, underlying: str | None = None, book: str | None = None, date: Date | None = None
+        self,
+        *,
+        underlying: str | None = None,
+        book: str | None = None,
+        date: Date | None = None,
+        level: float | None = None,
+        vol: float | None = None,
+        compare: bool = False,
     ) -> pa.Table:
         """The rows of `riskbatch orders --format csv`; by default, of the latest day done.
 
         If a book's are withheld it raises RiskbatchError, whose `orders` has the other books'.
         """
+        import pyarrow as pa
+
+        from riskbatch.reports.days import log_verdicts
         from riskbatch.reports.orders import orders_table
 
-        return orders_table(self._reports, underlying, book, _date(date))
+        asked = underlying, book, _date(date), level, vol
+        if not compare:
+            return orders_table(self._reports, self._orders(*asked))
+        books = self._choices(*asked)
+        log_verdicts(verdict for verdict, _ in books)
+        return pa.Table.from_pylist([row for _, choices in books for row in choices])
 
     def verdicts(
         self, *, underlying: str | None = None, book: str | None = None, date: Date | None = None
@@ -181,11 +198,13 @@ class Workspace:
         book: str | None = None,
         date: Date | None = None,
         with_trades: PathLike | None = None,
+        level: float | None = None,
+        vol: float | None = None,
     ) -> pa.Table:
         """The rows of `riskbatch risk --format csv`. `with_trades` is a what-if's file."""
         from riskbatch.reports.risk import risk_table
 
-        return risk_table(self._risks(underlying, book, _date(date), with_trades))
+        return risk_table(self._risks(underlying, book, _date(date), with_trades, level, vol))
 
     def hedges(
         self,
@@ -282,16 +301,54 @@ class Workspace:
         book: str | None,
         date: dt.date | None,
         trades: PathLike | None,
+        level: float | None,
+        vol: float | None,
     ) -> list[tuple[BookRisk, BookRisk | None]]:
-        if trades is None:
+        if trades is None and level is None and vol is None:
             from riskbatch.reports.risk import read_risk
 
             return [(found, None) for found in read_risk(self._reports, underlying, book, date)]
         from riskbatch.eod.workers import one_thread
-        from riskbatch.operations.what_if import what_if
+        from riskbatch.operations.asking.situation import Move
+        from riskbatch.operations.asking.what_if import what_if
+
+        path, move = None if trades is None else Path(trades), Move.of(level, vol, date)
+        with self._open() as opened, one_thread():
+            return what_if(opened, path, underlying, book, date, move)
+
+    def _orders(
+        self,
+        underlying: str | None,
+        book: str | None,
+        date: dt.date | None,
+        level: float | None,
+        vol: float | None,
+    ) -> list[BookOrders]:
+        if level is None and vol is None:
+            from riskbatch.reports.orders import read_orders
+
+            return read_orders(self._reports, underlying, book, date)
+        from riskbatch.eod.workers import one_thread
+        from riskbatch.operations.asking.replanning import replanned
+        from riskbatch.operations.asking.situation import Move
 
         with self._open() as opened, one_thread():
-            return what_if(opened, Path(trades), underlying, book, date)
+            return replanned(opened, underlying, book, Move.of(level, vol, date))
+
+    def _choices(
+        self,
+        underlying: str | None,
+        book: str | None,
+        date: dt.date | None,
+        level: float | None,
+        vol: float | None,
+    ) -> list[tuple[Verdict, list[dict[str, Any]]]]:
+        from riskbatch.eod.workers import one_thread
+        from riskbatch.operations.asking.replanning import compared
+        from riskbatch.operations.asking.situation import Move
+
+        with self._open() as opened, one_thread():
+            return compared(opened, underlying, book, date, Move.of(level, vol, date))
 
     @property
     def _reports(self) -> Path:

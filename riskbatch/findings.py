@@ -12,6 +12,7 @@ DOUBT_KINDS = (
     "delivery",
     "substitute_fill",
     "uncovered_lines",
+    "expiry_ahead",
 )
 
 

@@ -14,6 +14,7 @@
 -- stress_loss: The worst loss in stress_grid.
 -- n_uncovered: Lines of the account that no figure includes; uncovered_lines has them.
 -- uncovered_value: Their market values added up, whether long or short; NULL if no file gives any.
+-- delta_units_after_expiry: The delta that is left once the next session's expiries have settled.
 WITH uncovered AS (
     SELECT day_id, portfolio_id, count(*) AS n_uncovered, sum(abs(market_value)) AS uncovered_value
     FROM base.uncovered_lines
@@ -24,13 +25,13 @@ SELECT
     d.underlying, d.date, p.name AS book, b.value, b.n_unmarked = 0 AS is_complete, b.n_lines,
     b.n_unmarked, b.n_flagged, b.flagged_delta_pct, b.flagged_vega_pct, s.date AS snapshot_date,
     s.file_id, b.delta_units, b.gamma_units, b.vega_per_point, b.theta_per_day,
-    b.delta_units * m.level AS delta_money, b.gamma_units * m.level AS gamma_money,
+    b.delta_money, b.gamma_money,
     b.value_at_risk, b.expected_shortfall, b.var_method, b.stress_loss,
     coalesce(n.n_uncovered, 0) AS n_uncovered,
-    CASE WHEN n.n_uncovered IS NULL THEN 0 ELSE n.uncovered_value END AS uncovered_value
+    CASE WHEN n.n_uncovered IS NULL THEN 0 ELSE n.uncovered_value END AS uncovered_value,
+    b.delta_units_after_expiry
 FROM base.book_days b
 LEFT JOIN uncovered n USING (day_id, portfolio_id)
 JOIN base.day_names d USING (day_id)
-JOIN base.markets m USING (day_id)
 JOIN base.portfolios p ON p.id = b.portfolio_id
 LEFT JOIN base.snapshots s ON s.id = b.snapshot_id

@@ -15,6 +15,11 @@
 -- filled_quantity: The contracts of it that fills have answered, with its sign.
 -- issue: 1 for the day's first orders, and one more for each restatement that changed them.
 -- is_hindsight: A restatement gave it when a later day had been done, so no fill answers it.
+-- symbol: The OCC's symbol of an American listing, a future's usual one, or else the terms.
+-- effect: close if it only reduces what is held, else open.
+-- limit_price: The price, taken to the product's next tick towards the other side of the market.
+-- premium: What an option costs at its price: positive is paid. Zero for a future.
+-- last_trading_day: Of an option.
 SELECT
     d.underlying, d.date, p.name AS book, i.root, i.type, i.expiry, i.strike,
     i.quantity::BIGINT AS quantity,
@@ -26,7 +31,8 @@ SELECT
             AND o.quantity = i.quantity AND o.price = i.price
             AND o.expiry IS NOT DISTINCT FROM i.expiry AND o.strike IS NOT DISTINCT FROM i.strike
     ) AS is_current,
-    i.filled_quantity, i.issue, i.is_hindsight
+    i.filled_quantity, i.issue, i.is_hindsight, i.symbol, i.effect, i.limit_price, i.premium,
+    i.last_trading_day
 FROM base.issued_orders i
 JOIN base.day_names d USING (day_id)
 JOIN base.portfolios p ON p.id = i.portfolio_id

@@ -16,6 +16,11 @@
 -- scenarios: The methods whose scenarios the orders rest on.
 -- no_trade_reason: Why there is no order; NULL if there are some.
 -- remarks: What else to know: caps, stranded hedges, limits missed, a market without a future.
+-- aim: flatten, protect, delta or none.
+-- is_aim_set: The job file gave the aim; if not, it is the default.
+-- premium: The options' net premium at the day's marks: positive is paid.
+-- stress_loss_before: The worst loss in the stress grid, without the orders.
+-- stress_loss_after: The same with them.
 SELECT
     d.underlying, d.date, p.name AS book, CASE WHEN o.is_paper THEN 'paper' ELSE 'real' END AS account,
     o.* EXCLUDE (day_id, portfolio_id, is_paper)

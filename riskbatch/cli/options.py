@@ -23,3 +23,9 @@ Underlying = Annotated[str | None, typer.Option(help="Only this underlying.")]
 Form = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 Book = Annotated[str | None, typer.Option(help="Default: every book.")]
 Day = Annotated[dt.date | None, date_option(help="Default: the latest day done.")]
+Level = Annotated[
+    float | None, typer.Option(help="Move the index here, with all fills loaded; store nothing.")
+]
+VolMove = Annotated[
+    float | None, typer.Option(metavar="POINTS", help="Likewise, move every vol by so many points.")
+]

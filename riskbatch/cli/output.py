@@ -106,6 +106,8 @@ def _decimal_places(values: list[float]) -> int:
 
 def _as_text(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(value, float):  # without the last bits' noise, as in 151.20999999999998
+        return float(f"{value:.15g}")
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 

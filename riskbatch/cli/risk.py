@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from riskbatch.cli.options import Book, Day, Form, Underlying
+from riskbatch.cli.options import Book, Day, Form, Level, Underlying, VolMove
 from riskbatch.cli.output import Format, figure, print_table, print_verdict, say, show
 
 if TYPE_CHECKING:
@@ -34,18 +34,21 @@ def risk(
         ),
     ] = None,
     underlying: Underlying = None,
+    level: Level = None,
+    vol: VolMove = None,
     form: Form = Format.table,
 ) -> None:
     """A book's P&L, Greeks, value at risk, limits and stress."""
     from riskbatch.api import Workspace
     from riskbatch.reports.risk import risk_table
 
-    books = Workspace(ctx.obj)._risks(underlying, book, date, trades)
+    books = Workspace(ctx.obj)._risks(underlying, book, date, trades, level, vol)
     if form != Format.table:
         show(risk_table(books), form)
         return
     for before, after in books:
-        what = "; a what-if, and nothing is stored" if after else ""
+        is_afresh = after or before.move_pnl is not None
+        what = "; a what-if, and nothing is stored" if is_afresh else ""
         verdict = before.verdict
         say(f"{verdict.underlying}, book {verdict.book}, at the close of {verdict.date}{what}", "")
         print_verdict(verdict)
@@ -63,6 +66,8 @@ def _print_pnl(book: "BookRisk") -> None:
             for name in ("pnl", "month_to_date", "year_to_date", "fees", "financing")
         )
         say(f"P&L {day} after fees of {fees}; month {month}; year {year}; financing {financing}.")
+    if book.move_pnl is not None:
+        say(f"The move changes the value of these holdings by {figure(book.move_pnl, 0, '+')}.")
     parts = [row for row in book.explain if round(row["pnl"]) and row["component"] != "financing"]
     if parts:
         say("By cause: " + "; ".join(f"{r['component']} {r['pnl']:+,.0f}" for r in parts) + ".")
@@ -82,6 +87,9 @@ def _print_greeks(states: States) -> None:
     rows += [(f"  {row['bucket']}", "", *cells(row)) for row in last.ladder]
     print()
     print_table(("", "value", *(label for label, _ in _GREEKS.values())), rows, "  ")
+    now, later = (last.summary[name] for name in ("delta_units", "delta_units_after_expiry"))
+    if later is not None and abs(later - now) >= 0.05:
+        say(f"Once the next session's expiries have settled, the delta is {figure(later, 1)}.")
 
 
 def _print_limits(states: States) -> None:

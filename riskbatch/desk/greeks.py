@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskbatch.arrays import DAYS_PER_YEAR, Floats
+from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats
 from riskbatch.hedging.instruments import Kind, has_barrier
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.curve import Curve
@@ -16,7 +16,7 @@ def unit_greeks(valuation: Valuation, curve: Curve) -> Floats:
     """(instruments, GREEKS) for one index unit.
 
     Gamma is the change of delta for a rise of 1%, and theta is for a calendar day with the index
-    unchanged. As on a broker's screen, a future is one unit of delta and nothing else.
+    unchanged. A future is one unit of delta, and its theta is the carry that its price loses.
     """
     marks, level = valuation.marks, valuation.level
     m, tau, vol, is_put = marks.m, marks.tau, marks.vol, ~marks.is_call
@@ -33,9 +33,36 @@ def unit_greeks(valuation: Valuation, curve: Curve) -> Floats:
     )
     greeks: Floats = valuation.replication.weights @ np.column_stack(per_leg)
     greeks[:, 0] += valuation.linear_exposures != 0
+    held = valuation.instruments
+    carry = curve.carry(np.maximum(held["settles"], curve.day + 1)) * (held["kind"] == Kind.FUTURE)
+    greeks[:, 3] -= carry * valuation.linear_exposures / DAYS_PER_YEAR
     if valuation.barriers_follow_smile:
         greeks[:, 0] += _barrier_slide(valuation, -vega * marks.skew / level)
     return greeks
+
+
+def time_decay(valuation: Valuation) -> Floats:
+    """What one unit of each instrument loses in a calendar day, without interest or carry."""
+    marks = valuation.marks
+    yearly = marks.scale * black.vega(marks.m, marks.tau, marks.vol) * marks.vol / (2 * marks.tau)
+    decay: Floats = valuation.replication.weights @ yearly / DAYS_PER_YEAR
+    return decay
+
+
+def delta_after(valuation: Valuation, curve: Curve, day: int) -> Floats:
+    """Today's delta of one unit of each instrument, once the expiries up to a day have settled.
+
+    An option on a future that is in the money leaves that future behind.
+    """
+    held, delta = valuation.instruments, unit_greeks(valuation, curve)[:, 0]
+    return np.where(
+        outlives(valuation, day), delta, np.round(delta) * (held["future_expiry"] > day)
+    )
+
+
+def outlives(valuation: Valuation, day: int) -> Bools:
+    held = valuation.instruments
+    return (held["settles"] > day) | (held["kind"] == Kind.UNDERLYING)
 
 
 def _barrier_slide(valuation: Valuation, per_leg: Floats) -> Floats:

@@ -71,11 +71,9 @@ class Lines(NamedTuple):
     flags: Records
 
 
-class Totals(NamedTuple):
+class Flagged(NamedTuple):
     """Per book."""
 
-    value: Floats  # futures add nothing
-    greeks: Floats
     n_flagged: Ints
     flagged_delta_pct: Floats  # of the lines' gross Black-Scholes delta and vega
     flagged_vega_pct: Floats
@@ -88,7 +86,7 @@ def report_lines(
     history: History,
     lattice: Lattice,
     trading_days: tuple[int, int],
-) -> tuple[Lines, Totals]:
+) -> tuple[Lines, Flagged]:
     """`trading_days` are the last one done and the next."""
     held, day = books.instruments, market.day
     is_option, is_live = ~is_linear(held), books.is_live(day)
@@ -128,9 +126,7 @@ def report_lines(
 
     return (
         Lines(mark, sources, greeks, _FLAG_TEXTS[2 ** np.arange(len(_FLAGS)) @ flags]),
-        Totals(
-            total(mark * books.units * (is_live & ~is_future)),
-            np.column_stack([total(greek) for greek in greeks.T]),
+        Flagged(
             total(is_flagged).astype(int),
             share(greeks[:, 0]),
             share(greeks[:, 2]),

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -37,6 +37,10 @@ class Product:
     currency: str
     scale: float = 1.0  # its own level over the index's
     other_roots: str = ""  # a pattern: other spellings, and for a future its options' roots
+    coarser_ticks: tuple[tuple[float, float], ...] = ()  # from a price on, the tick; ascending
+
+    def tick_at(self, price: float) -> float:
+        return max([self.tick, *(tick for start, tick in self.coarser_ticks if price >= start)])
 
     @property
     def size(self) -> float:
@@ -126,11 +130,27 @@ AM       XJO      future      5 1    quarterly third_thursday morning AUD 1
 """
 
 
+# By the roots of options. Where a rule has changed, these are multiples of the old and new ticks.
+_COARSER_TICKS = {
+    "SPX SPXW NDX NDXP RUT RUTW": ((3, 0.1),),
+    "XSP XND MRUT": ((3, 0.05),),
+    "ODAX ODAP ODXS OSMI": ((25, 0.5), (250, 1)),
+    "NK225 NK225M": ((100, 5),),
+    "TOPIX": ((20, 0.5),),
+    "TXO": ((10, 0.5), (50, 1), (500, 5), (1000, 10)),
+    "KOSPI200 K200M": ((10, 0.1),),
+}
+
+
 def _product(row: str) -> Product:
     cells: list[Any] = row.split()
     for number in (3, 4, 9):
         cells[number] = float(cells[number])
-    return Product(*cells)
+    product = Product(*cells)
+    for roots, ticks in _COARSER_TICKS.items():
+        if product.type == "option" and product.root in roots.split():
+            return replace(product, coarser_ticks=ticks)
+    return product
 
 
 PRODUCTS = tuple(map(_product, _TABLE.strip().splitlines()))
@@ -144,3 +164,7 @@ def index_of(root: str, is_future: bool) -> str | None:
     if root in _SHARES and not is_future:
         return None
     return next((product.index for product in PRODUCTS if product.is_named(root)), None)
+
+
+def future_symbol(root: str, expiry: dt.date) -> str:
+    return f"{root}{'FGHJKMNQUVXZ'[expiry.month - 1]}{expiry:%y}"

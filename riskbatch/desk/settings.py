@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -10,6 +10,7 @@ from riskbatch.desk.products import PRODUCTS, Cycle, ExpiryDay, Product, Product
 from riskbatch.settings import Section
 
 Positive = Annotated[float, Field(gt=0)]
+Aim = Literal["flatten", "protect", "delta", "none"]
 
 
 class ProductSettings(Section):
@@ -28,10 +29,9 @@ class ProductSettings(Section):
 class BookOrderSettings(Section):
     """An [orders.books.BOOK] table. What it leaves out is as for every book."""
 
-    allow_uncovered: bool | None = None
-
-
-class OrderSettings(Section):
+    aim: Aim | None = None  # unset, it is to flatten, and the orders say so
+    target_delta_units: float | None = None
+    delta_band_units: float | None = Field(None, ge=0)  # around the target, without a trade
     # What the desk will pay today for one unit less of daily deviation.
     aversion: Positive = 6.0
     max_hedge_lines: int = Field(10, ge=1, le=100)
@@ -47,16 +47,30 @@ class OrderSettings(Section):
     future_fee: float = Field(0.0, ge=0)
     paper_account: bool = True
     allow_uncovered: bool = False  # give orders although lines are left out
-    books: dict[str, BookOrderSettings] = Field(default_factory=dict)
 
-    def allows_uncovered(self, book: str) -> bool:
-        own = self.books[book].allow_uncovered if book in self.books else None
-        return self.allow_uncovered if own is None else own
+    @property
+    def largest_sizes(self) -> dict[str, float]:
+        """By Greek."""
+        names = ("delta_units", "gamma_units", "vega_per_point")
+        return {name: size for name in names if (size := getattr(self, f"max_{name}"))}
 
     @field_validator("excluded_roots")
     @classmethod
     def _upper(cls, roots: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(sorted({root.strip().upper() for root in roots}))
+
+
+class OrderSettings(BookOrderSettings):
+    books: dict[str, BookOrderSettings] = Field(default_factory=dict)
+
+    def of_book(self, book: str) -> BookOrderSettings:
+        own = self.books[book].model_dump(exclude_unset=True) if book in self.books else {}
+        return BookOrderSettings(**self.model_dump(exclude={"books"}) | own)
+
+    def as_stored(self) -> dict[str, Any]:
+        """Plain values, which validate to the same settings whatever the defaults become."""
+        books = {book: keys.model_dump(exclude_unset=True) for book, keys in self.books.items()}
+        return self.model_dump(exclude={"books"}) | {"books": books}
 
 
 class Limits(Section):
@@ -68,6 +82,13 @@ class Limits(Section):
     theta_per_day: Positive | None = None
     value_at_risk: Positive | None = None
     stress_loss: Positive | None = None
+
+
+class Mandate(NamedTuple):
+    """The tables that may change from one day to the next without a redo."""
+
+    orders: OrderSettings
+    limits: Mapping[str, Limits]
 
 
 def products_of(
@@ -85,7 +106,7 @@ def products_of(
         for p in known
     ]
     for root, keys in overrides.items():
-        given = keys.model_dump(exclude_none=True)
+        given = keys.model_dump(exclude_none=True) | ({"coarser_ticks": ()} if keys.tick else {})
         same = [i for i, p in enumerate(products) if p.root == root and keys.type in (None, p.type)]
         for i in same:
             products[i] = replace(products[i], **given)
@@ -95,7 +116,6 @@ def products_of(
                     f"products.{root} is a new product, so give its type and multiplier"
                 )
             cycle: Cycle = "quarterly" if keys.type == "future" else "weekly"
-            products.append(
-                replace(replace(usual, root=root, cycle=cycle, other_roots=""), **given)
-            )
+            new = replace(usual, root=root, cycle=cycle, other_roots="")
+            products.append(replace(new, **given))
     return tuple(products)

@@ -7,13 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskbatch.arrays import Floats, Ints
-from riskbatch.eod.scenario_sets import (
-    ModelToday,
-    ScenarioSets,
-    order_scenarios,
-    scenario_pnl,
-    var_scenarios,
-)
+from riskbatch.eod.scenario_sets import ModelToday, order_scenarios, var_scenarios
 from riskbatch.findings import Finding
 from riskbatch.hedging.closing import Opening
 from riskbatch.hedging.exposures import (
@@ -39,6 +33,7 @@ from riskbatch.model.market_model import MarketModel
 from riskbatch.pricing import black
 from riskbatch.pricing.calibration import HestonFit, calibrate
 from riskbatch.pricing.heston import HestonParameters
+from riskbatch.risk.outcomes import ScenarioSets, scenario_pnl
 from riskbatch.risk.scenarios import Scenarios
 from riskbatch.workspace.job import Job
 

@@ -7,15 +7,13 @@ import numpy as np
 from sqlalchemy import Connection
 
 from riskbatch.arrays import Floats, day_number, to_date
-from riskbatch.desk.marking import report_lines
 from riskbatch.eod.analysis import DayAnalysis, keeping_options
-from riskbatch.eod.books.findings import book_doubts, book_findings
-from riskbatch.eod.books.holdings import Holdings
-from riskbatch.eod.books.pnl import book_pnl
+from riskbatch.eod.books.night import DeskDay, Night, desk_night
+from riskbatch.eod.books.paper import score_paper
 from riskbatch.eod.books.reader import BookReader
-from riskbatch.eod.books.risk import book_risk, shortfall_shares
+from riskbatch.eod.checkpoint import Checkpoint
 from riskbatch.eod.context import JobContext
-from riskbatch.eod.end_of_day import Checkpoint, DayResult, end_of_day, paper_account
+from riskbatch.eod.end_of_day import DayResult, end_of_day
 from riskbatch.eod.model_registry import ModelRegistry
 from riskbatch.eod.restate import changed_keys, settings_id
 from riskbatch.eod.rows import book_rows, order_rows, risk_rows, study_rows
@@ -23,9 +21,9 @@ from riskbatch.findings import Finding
 from riskbatch.market.history import History
 from riskbatch.model.basis import lattice_prices
 from riskbatch.store import packing
-from riskbatch.store.access import journal, stored_orders, stored_results
+from riskbatch.store.access import journal, stored_mandates, stored_orders, stored_results
 from riskbatch.store.access.stored_days import LoadedDay
-from riskbatch.store.access.stored_results import Ids, Rows
+from riskbatch.store.access.stored_results import Ids
 from riskbatch.workspace.calendar import Calendar
 from riskbatch.workspace.exchange import listing_of
 
@@ -51,6 +49,7 @@ class DayRunner:
             self._settings_id = settings_id(connection, context)
             self._changed_keys = changed_keys(connection, context)
             self._last_ever_done = journal.last_ever_done(connection, context.id) or dt.date.min
+            self._mandates = stored_mandates.read(connection, context.id)
             stored = stored_results.read_checkpoints(connection, context.id, self._depth)
         self._recent = [packing.unpack(Checkpoint, arrays) for arrays in stored]
         since = to_date(self._day_before(day_number(first)))
@@ -113,69 +112,34 @@ class DayRunner:
                     connection, number, book, self._listing, day.date, day.date
                 )
 
-    def _hedge(
-        self, analysis: DayAnalysis, model_id: str | None
-    ) -> tuple[Checkpoint, list[Rows], list[Finding]]:
+    def _hedge(self, analysis: DayAnalysis, model_id: str | None) -> Night:
         job, ids, market = self._context.job, self._ids, analysis.models.market
         history, before = self._history.until(market.day), self._day_before(market.day)
-        if job.hedging.keep_option and self._recent:
-            analysis = keeping_options(analysis, self._recent[-1].opening, history, job)
-        holdings = self._books.holdings(to_date(market.day), to_date(before), market.curve.level)
-        result = end_of_day(analysis, holdings, self._recent, history, self._listing, job)
-        rows = [
-            *study_rows.option_rows(analysis, result, self._context.root_names),
-            *study_rows.hedge_rows(result, ids),
-            *book_rows.exposure_rows(result, ids),
-            *risk_rows.var_rows(result.forecasts, ids),
-        ]
-        for closed in result.closed:
-            rows += study_rows.closing_rows(closed, ids)
-        for on_paper in result.paper_closed:
-            rows += order_rows.paper_closing_rows(on_paper, ids)
-        findings = list(self._findings(result))
+        date, last = to_date(market.day), self._recent[-1] if self._recent else None
+        if job.hedging.keep_option and last:
+            analysis = keeping_options(analysis, last.opening, history, job)
+        holdings = self._books.holdings(date, to_date(before), market.curve.level)
+        study = end_of_day(analysis, holdings, self._recent, history, job)
+        state, paper_outcomes = score_paper(study.state, study.earlier, job)
+        night = Night(Checkpoint(study.opening, study.forecasts, state, model_id), [], [])
         if holdings is not None:
-            of_books, found = self._report_books(analysis, result, holdings, history, before)
-            rows, findings = rows + of_books, findings + found
-        paper = paper_account(result.orders)
-        return (
-            Checkpoint(result.opening, result.forecasts, result.state, model_id, paper),
-            rows,
-            findings,
-        )
-
-    def _report_books(
-        self,
-        analysis: DayAnalysis,
-        result: DayResult,
-        holdings: Holdings,
-        history: History,
-        before: int,
-    ) -> tuple[list[Rows], list[Finding]]:
-        assert result.books is not None and result.orders is not None
-        job, ids, models, books = self._context.job, self._ids, analysis.models, holdings.books
-        market, valuation = models.market, result.books.valuation
-        around = (before, self._calendar.next_session(market.day))
-        lines, totals = report_lines(books, valuation, market, history, models.lattice, around)
-        last, factors = None, models.factors[:0]
-        if result.outcome is not None:
-            last = self._recent[-1].opening, result.outcome
-            factors = self._factors_under(self._recent[-1].model_id, analysis)
-        pnl = book_pnl(holdings, last, factors, market, history, result.state.spreads)
-        risk = book_risk(books, valuation, result.forecasts, market, job.risk)
-        outcomes = result.books.scenario_pnl.values
-        shortfall = shortfall_shares(
-            books, valuation, risk, outcomes, analysis.scenarios, market, models.basis
-        )
-        doubts = book_doubts(holdings, lines.greeks[:, 0] * market.curve.level, job.orders)
+            sessions = before, self._calendar.next_session(market.day)
+            factors = self._factors_under(last.model_id if last else None, analysis)
+            mandate = self._mandates.on(date)
+            day = DeskDay(holdings, mandate, analysis, study, history, sessions, last, factors)
+            night = desk_night(day, night.checkpoint, job, ids)
         rows = [
-            *book_rows.summary_rows(holdings, totals, pnl, risk, job, ids),
-            *book_rows.doubt_rows(holdings, doubts, ids),
-            *book_rows.line_rows(holdings, lines, shortfall, ids),
-            *book_rows.explain_rows(holdings, pnl, before, ids),
-            *risk_rows.stress_rows(analysis, result, holdings, history, job, ids),
-            *order_rows.order_rows(result.orders, holdings, analysis, job, ids),
+            *study_rows.option_rows(analysis, study, self._context.root_names),
+            *study_rows.hedge_rows(study, ids),
+            *book_rows.exposure_rows(study, ids),
+            *risk_rows.var_rows(night.checkpoint.forecasts, ids),
         ]
-        return rows, [*book_findings(holdings, doubts), *pnl.findings]
+        for closed in study.closed:
+            rows += study_rows.closing_rows(closed, ids)
+        for outcome in paper_outcomes:
+            trades = outcome.trades(night.checkpoint.paper, self._listing, market.day)
+            rows += order_rows.paper_closing_rows(outcome, trades, ids)
+        return Night(night.checkpoint, rows + night.rows, [*self._findings(study), *night.findings])
 
     def _day_before(self, day: int) -> int:
         """The last day done, or before the first, the session before."""

@@ -1,52 +1,27 @@
-"""The end-of-day job: what follows `analysis.analyse`, and depends on the days before."""
+"""The study's night: what follows `analysis.analyse`, and depends on the days before."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from riskbatch.arrays import Floats, Ints
-from riskbatch.desk.contracts import Listing
-from riskbatch.desk.orders.paper import STRATEGY, PaperAccount, turnover
 from riskbatch.eod.analysis import Assessment, DayAnalysis, assess
 from riskbatch.eod.books.holdings import Holdings
-from riskbatch.eod.books.orders import DayOrders, make_orders
+from riskbatch.eod.checkpoint import Checkpoint, LearnedState
 from riskbatch.hedging.closing import Opening, Outcome, Trades, close, probe_outcome, roll
 from riskbatch.hedging.ewma import Ewma
 from riskbatch.hedging.explain import Sensitivities, by_expiry, sensitivities
 from riskbatch.hedging.exposures import Exposures, factor_exposures
 from riskbatch.hedging.hedges import Hedges, hedge, options_used
-from riskbatch.hedging.learning import Learner
-from riskbatch.hedging.marks import NO_SPREADS, update_spreads, value
+from riskbatch.hedging.marks import update_spreads, value
 from riskbatch.hedging.portfolios import Portfolios, Role
 from riskbatch.indexing import OptionalRows, RowValues
-from riskbatch.market.contracts import Records
 from riskbatch.market.history import History
-from riskbatch.risk.calibration import Forecasts, TrackRecord
+from riskbatch.risk.calibration import Forecasts
 from riskbatch.workspace.job import Job
-
-
-@dataclass(frozen=True)
-class LearnedState:
-    """All that earlier nights have taught. Its fields are stored by name."""
-
-    learner: Learner = field(default_factory=Learner)
-    errors: dict[int, Ewma] = field(default_factory=dict)  # by horizon
-    track_record: TrackRecord = field(default_factory=TrackRecord)
-    spreads: Records = field(default_factory=lambda: NO_SPREADS)
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """What a night hands to later ones. Its fields are stored by name."""
-
-    opening: Opening
-    forecasts: Forecasts
-    memory: LearnedState
-    model_id: str | None
-    paper: PaperAccount = field(default_factory=PaperAccount)
 
 
 class Closed(NamedTuple):
@@ -60,15 +35,10 @@ class Closed(NamedTuple):
     trades: Trades
 
 
-class PaperClosed(NamedTuple):
-    """The paper account's hedges of an earlier day, scored tonight. Arrays are per book."""
-
-    horizon: int
-    books: list[str]
-    unhedged_pnl: Floats  # of the book's own lines
-    hedged_pnl: Floats
-    ewma_error_pct: Floats
-    trades: Trades
+class Earlier(NamedTuple):
+    age: int  # in trading days
+    checkpoint: Checkpoint
+    outcome: Outcome
 
 
 @dataclass(frozen=True)
@@ -78,10 +48,12 @@ class DayResult:
     state: LearnedState
     exposures: Exposures  # of the opening's portfolios
     books: Assessment | None
-    orders: DayOrders | None
     closed: list[Closed]
-    paper_closed: list[PaperClosed]
-    outcome: Outcome | None  # of the last opening, however long ago that was
+    earlier: list[Earlier]  # the last opening, however long ago, and those that reach a horizon
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.earlier[0].outcome if self.earlier else None
 
 
 def end_of_day(
@@ -89,10 +61,9 @@ def end_of_day(
     holdings: Holdings | None,
     recent: list[Checkpoint],
     history: History,
-    listing: Listing,
     job: Job,
 ) -> DayResult:
-    """Close earlier hedges, learn from them, hedge anew, make orders, score, and forecast risk.
+    """Close earlier hedges, learn from them, hedge anew, score, and forecast risk.
 
     `recent` is the last days' checkpoints, oldest first.
     """
@@ -100,33 +71,16 @@ def end_of_day(
     earlier = _close_earlier_hedges(recent, analysis, history, state, job)
     state = _learn(state, earlier)
     opening, exposures, books = _open_hedges(analysis, holdings, history, state, job)
-    orders = _make_orders(analysis, holdings, books, recent, history, state, job)
-    opening = _with_paper_hedges(opening, orders).without_unheld()
+    opening = opening.without_unheld()
     state, closed = _score(state, earlier, opening, job)
-    state, paper_closed = _score_paper(
-        state, earlier, paper_account(orders), listing, analysis, job
-    )
-    forecasts = _forecast(analysis, books, orders, opening, state, job)
-    latest = earlier[0].outcome if earlier else None
-    return DayResult(
-        opening, forecasts, state, exposures, books, orders, closed, paper_closed, latest
-    )
-
-
-def paper_account(orders: DayOrders | None) -> PaperAccount:
-    return orders.paper.account if orders and orders.paper else PaperAccount()
+    forecasts = _forecast(analysis, books, opening, state, job)
+    return DayResult(opening, forecasts, state, exposures, books, closed, earlier)
 
 
 def watched(opening: Opening, strategies: Sequence[str] | None = None) -> Hedges:
     """The hedges of the naive portfolio and the books, whose risk is reported."""
     rows = np.append(opening.portfolios.named("naive"), opening.portfolios.rows(Role.BOOK))
     return opening.hedges.of(rows, strategies)
-
-
-class _Earlier(NamedTuple):
-    age: int  # in trading days
-    checkpoint: Checkpoint
-    outcome: Outcome
 
 
 def _with_todays_spreads(recent: list[Checkpoint], analysis: DayAnalysis) -> LearnedState:
@@ -136,21 +90,21 @@ def _with_todays_spreads(recent: list[Checkpoint], analysis: DayAnalysis) -> Lea
 
 def _close_earlier_hedges(
     recent: list[Checkpoint], analysis: DayAnalysis, history: History, state: LearnedState, job: Job
-) -> list[_Earlier]:
+) -> list[Earlier]:
     """Those of the last day and those that reach a horizon today, the youngest first."""
     market = analysis.models.market
-    earlier: list[_Earlier] = []
+    earlier: list[Earlier] = []
     for checkpoint in reversed(recent):
         opening = checkpoint.opening
         age = history.trading_days_since(opening.curve.day)
         if age in job.hedging.horizons or not earlier:
             prices = value(opening.portfolios.instruments, market, history, state.spreads).prices
             outcome = close(opening, market.curve, prices, job.hedging.hedge_with)
-            earlier.append(_Earlier(age, checkpoint, outcome))
+            earlier.append(Earlier(age, checkpoint, outcome))
     return earlier
 
 
-def _learn(state: LearnedState, earlier: list[_Earlier]) -> LearnedState:
+def _learn(state: LearnedState, earlier: list[Earlier]) -> LearnedState:
     if not earlier or earlier[0].age != 1:
         return state
     probes = probe_outcome(earlier[0].checkpoint.opening, earlier[0].outcome)
@@ -158,7 +112,7 @@ def _learn(state: LearnedState, earlier: list[_Earlier]) -> LearnedState:
 
 
 def _score(
-    state: LearnedState, earlier: list[_Earlier], new: Opening, job: Job
+    state: LearnedState, earlier: list[Earlier], new: Opening, job: Job
 ) -> tuple[LearnedState, list[Closed]]:
     """Add each horizon's P&L to its EWMA errors and to value at risk's track record."""
     closed = []
@@ -174,67 +128,10 @@ def _score(
         realised = at_risk.beside_unhedged(RowValues(np.arange(len(outcome.pnl)), outcome.pnl))
         keys = product(old.names(at_risk), ("unhedged", *at_risk.strategies))
         outcomes = dict(zip(keys, realised.ravel().tolist(), strict=True))
-        names, _, on_paper = _paper_pnl(old, outcome)
-        outcomes |= {
-            (name, STRATEGY): pnl for name, pnl in zip(names, on_paper.tolist(), strict=True)
-        }
         record = state.track_record.score(checkpoint.forecasts, horizon, outcomes.items())
         state = replace(state, errors=state.errors | {horizon: ewma}, track_record=record)
         closed.append(Closed(horizon, old, outcome, hedged, error_pct, roll(old, new)))
     return state, closed
-
-
-def _paper_pnl(opening: Opening, outcome: Outcome) -> tuple[list[str], Floats, Floats]:
-    """The books that had a paper account, and their own lines' P&L without and with it."""
-    hedges = opening.portfolios.rows(Role.PAPER)
-    own = outcome.pnl[opening.portfolios.rows(Role.OWN)[: len(hedges)]]
-    return [opening.portfolios.names[row] for row in hedges], own, own + outcome.pnl[hedges]
-
-
-def _score_paper(
-    state: LearnedState,
-    earlier: list[_Earlier],
-    account: PaperAccount,
-    listing: Listing,
-    analysis: DayAnalysis,
-    job: Job,
-) -> tuple[LearnedState, list[PaperClosed]]:
-    closed, day = [], analysis.models.market.day
-    for horizon, checkpoint, outcome in earlier:
-        names, own, hedged = _paper_pnl(checkpoint.opening, outcome)
-        if horizon not in job.hedging.horizons or not names:
-            continue
-        ewma, error_pct = state.errors[horizon].update(
-            names, [STRATEGY], hedged[:, None], own, job.hedging.ewma_lambda
-        )
-        state = replace(state, errors=state.errors | {horizon: ewma})
-        traded = [turnover(checkpoint.paper, account, name, listing, day) for name in names]
-        trades = Trades(*np.array(traded, dtype=float).T)
-        closed.append(PaperClosed(horizon, names, own, hedged, error_pct[:, 0], trades))
-    return state, closed
-
-
-def _make_orders(
-    analysis: DayAnalysis,
-    holdings: Holdings | None,
-    books: Assessment | None,
-    recent: list[Checkpoint],
-    history: History,
-    state: LearnedState,
-    job: Job,
-) -> DayOrders | None:
-    if holdings is None or books is None:
-        return None
-    account, weights = recent[-1].paper if recent else PaperAccount(), state.learner.weights()
-    return make_orders(analysis, holdings, books, account, history, state.spreads, weights, job)
-
-
-def _with_paper_hedges(opening: Opening, orders: DayOrders | None) -> Opening:
-    if orders is None or orders.paper is None:
-        return opening
-    portfolios = opening.portfolios.join(orders.paper.portfolios)
-    prices = np.append(opening.prices, orders.paper.valuation.prices)
-    return replace(opening, portfolios=portfolios, prices=prices)
 
 
 def _open_hedges(
@@ -305,7 +202,6 @@ def _unit_costs(analysis: DayAnalysis, job: Job) -> Floats:
 def _forecast(
     analysis: DayAnalysis,
     books: Assessment | None,
-    orders: DayOrders | None,
     opening: Opening,
     state: LearnedState,
     job: Job,
@@ -317,8 +213,5 @@ def _forecast(
         known = known.join(books.scenario_pnl, portfolios.rows(Role.BOOK, Role.OWN))
     keys = list(product(opening.names(hedges), ("unhedged", *hedges.strategies)))
     pnl = hedges.beside_unhedged(known).reshape(len(keys), *known.values.shape[1:])
-    if orders and orders.paper:
-        keys += [(name, STRATEGY) for name in orders.paper.lines]
-        pnl = np.vstack((pnl, known.at(portfolios.rows(Role.OWN)) + orders.paper.scenario_pnl))
     sets = analysis.assessment.scenario_sets
     return state.track_record.forecast_all(keys, sets, job.risk.levels, pnl)

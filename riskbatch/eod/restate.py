@@ -15,9 +15,8 @@ from riskbatch.eod.calendar_changes import first_changed_day
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.model_registry import first_day, out_of_date
 from riskbatch.errors import RiskbatchError
-from riskbatch.store.access import stored_doubts
+from riskbatch.store.access import journal, stored_doubts, stored_mandates
 from riskbatch.store.access.stored_days import last_hedged
-from riskbatch.store.access.stored_limits import keep_breaches
 from riskbatch.store.schema.base import now
 from riskbatch.store.schema.inputs import BOOK_KINDS, Change, Day, File, Portfolio
 from riskbatch.store.schema.log import Finding, RestatedResult, Restatement, Settings
@@ -53,12 +52,32 @@ def apply_changes(context: JobContext, redo_from: dt.date | None = None) -> None
                 causes.append((date, f"the training days of model {model.id}"))
             _supersede(connection, context, Model.id == model.id)
         if date := _day_with_settled_doubts(connection, context):
-            causes.append((date, "a confirmation or allow_uncovered"))
+            causes.append((date, "a confirmation"))
         if causes:
             _delete_results(connection, context, causes)
         if market_dates:
             _delete_markets(connection, context, Day.date >= min(market_dates))
         _delete_markets_of_other_settings(connection, context)
+
+
+def apply_mandate(
+    context: JobContext, waiting: list[dt.date], redo_from: dt.date | None, end: dt.date
+) -> bool:
+    """Changed limits and aims hold from a redo's first day, or the first new day, or the latest.
+
+    So a restatement gives each past day those that were then in force. Returns whether the latest
+    day has to be done again.
+    """
+    mandate = context.job.mandate
+    with context.workspace.database.write() as connection:
+        latest = journal.last_ever_done(connection, context.id)
+        new = [date for date in waiting if latest is None or date > latest]
+        if not (start := redo_from or (new[0] if new else latest)) or start > end:
+            return False
+        if stored_mandates.read(connection, context.id).is_always(mandate, start):
+            return False
+        stored_mandates.write(connection, context.id, mandate, start)
+        return _delete_results(connection, context, [(start, "the job's [orders] or [limits]")])
 
 
 def require_same_settings(context: JobContext) -> None:
@@ -91,14 +110,11 @@ def settings_id(connection: Connection, context: JobContext) -> int:
 
 
 def _day_with_settled_doubts(connection: Connection, context: JobContext) -> dt.date | None:
-    """The last day done, if the user has since changed what withholds its orders."""
+    """The last day done, if the user has since confirmed what withholds its orders."""
     date = last_hedged(connection, context.id)
     doubts = stored_doubts.read_day(connection, context.id, date) if date else []
     confirmed = stored_doubts.read_confirmed(connection) if doubts else set()
-    allows = context.job.orders.allows_uncovered
-    is_settled = any((doubt.name, doubt.message) in confirmed for doubt in doubts)
-    stored = stored_doubts.read_allowances(connection, context.id, date) if date else {}
-    return date if is_settled or any(allows(book) != was for book, was in stored.items()) else None
+    return date if any((doubt.name, doubt.message) in confirmed for doubt in doubts) else None
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
@@ -120,7 +136,8 @@ def _supersede(connection: Connection, context: JobContext, which: Any) -> None:
 
 def _delete_results(
     connection: Connection, context: JobContext, causes: list[tuple[dt.date, str]]
-) -> None:
+) -> bool:
+    """Returns whether there were any."""
     start = min(date for date, _ in causes)
     days = select(Day.id).where(Day.underlying_id == context.id, Day.date >= start)
     span = select(func.count(), func.min(Day.date), func.max(Day.date))
@@ -128,7 +145,7 @@ def _delete_results(
         span.join(Result, Result.day_id == Day.id).where(Day.id.in_(days))
     ).one()
     if not n_days:
-        return
+        return False
     cause = "; ".join(f"{text} ({date})" for date, text in sorted(causes) if date <= last)
     log.info("Restating %d days of %s from %s, for %s.", n_days, context.name, first, cause)
     record = {"underlying_id": context.id, "from_date": first, "n_days": n_days, "cause": cause}
@@ -141,9 +158,10 @@ def _delete_results(
         HedgeResult.day_id.in_(days), HedgeResult.portfolio_id.in_(watched)
     )
     connection.execute(insert(RestatedResult).from_select(["restatement_id", *kept], before))
-    keep_breaches(connection, context.id, start)
+    stored_mandates.keep_breaches(connection, context.id, start)
     connection.execute(delete(Result).where(Result.day_id.in_(days)))
     _delete_findings(connection, context, "result", Finding.date >= start)
+    return True
 
 
 def _delete_markets(connection: Connection, context: JobContext, which: Any) -> None:

@@ -24,7 +24,6 @@ from riskbatch.progress import track
 from riskbatch.stopping import stop_if_requested
 from riskbatch.store.access import journal, stored_results
 from riskbatch.store.access.stored_days import LoadedDay
-from riskbatch.store.access.stored_limits import write_limits
 from riskbatch.store.locks import writer_lock
 from riskbatch.store.schema.inputs import Underlying
 from riskbatch.store.schema.log import Run
@@ -86,8 +85,10 @@ def run(
     with _prepared(context, end, workers, start if redo else None) as registry:
         waiting = _waiting_days(context, start, end, redo)
         report = RunReport(context.name)
+        dates = [day.date for day in waiting if day.status == "ok"]
+        if restate.apply_mandate(context, dates, start if redo else None, end):
+            waiting = _waiting_days(context, None, end, redo)
         days = [day for day in waiting if day.status == "ok"]
-        _note_limits(context, days, start if redo else None)
         if days:
             _run_days(context, registry, days, workers, report)
         for day in waiting:
@@ -148,18 +149,6 @@ def _waiting_days(
     if start is not None and waiting and waiting[0].date < start:
         log.info("Carrying on from %s: later nights build on the days before.", waiting[0].date)
     return waiting
-
-
-def _note_limits(context: JobContext, waiting: list[LoadedDay], redo_from: dt.date | None) -> None:
-    """Changed limits hold from a redo's first day, or the first new day, or else the latest one.
-
-    So a restatement checks each past day against the limits that were then in force.
-    """
-    with context.workspace.database.write() as connection:
-        latest = journal.last_ever_done(connection, context.id)
-        new = [day.date for day in waiting if latest is None or day.date > latest]
-        if start := redo_from or (new[0] if new else latest):
-            write_limits(connection, context.id, context.job.limits, start)
 
 
 def _run_days(

@@ -3,23 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-from scipy.sparse import csr_array
-
 from riskbatch.arrays import Floats
-from riskbatch.hedging.marks import Valuation
 from riskbatch.market.closes import Closes
 from riskbatch.market.day import Market
 from riskbatch.market.history import History
-from riskbatch.model.basis import Basis
 from riskbatch.model.market_model import MarketModel
 from riskbatch.risk.implied import implied_scenarios
-from riskbatch.risk.noise import noise_pnl
-from riskbatch.risk.revaluation import revalue
+from riskbatch.risk.outcomes import ScenarioSets
 from riskbatch.risk.scenarios import Scenarios, filtered_scenarios, model_scenarios
 from riskbatch.workspace.job import Job
 
-ScenarioSets = dict[tuple[str, int], Scenarios]  # by method and horizon
 _FOR_ORDERS = 250  # from each method
 
 
@@ -63,18 +56,3 @@ def _from_history(
     if "filtered_historical" in methods:
         found["filtered_historical"] = filtered_scenarios(history, *plan)
     return found
-
-
-def scenario_pnl(
-    valuation: Valuation,
-    weights: csr_array,
-    market: Market,
-    basis: Basis | None,
-    sets: ScenarioSets,
-) -> Floats:
-    """(portfolios, sets, scenarios)."""
-    if not sets:
-        return np.empty((weights.shape[0], 0, 0))
-    moves = list(sets.values())
-    smooth = np.stack(revalue(valuation, weights, market, basis, moves), axis=1)
-    return smooth + np.stack(noise_pnl(valuation, weights, market, moves), axis=1)

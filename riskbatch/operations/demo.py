@@ -14,7 +14,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.loading.load import load
 from riskbatch.market.synthetic import simulate_quotes
 from riskbatch.operations import commands
-from riskbatch.reports.orders import orders_table
+from riskbatch.reports.orders import read_orders
 from riskbatch.workspace.folders import create, open_workspace, sqlite_url
 
 log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ def _day(number: int) -> dt.date:
 
 def _fill(home: Path, eve: dt.date, quotes: Path) -> list[Path]:
     """The broker's file: the last night's orders, filled at the next close."""
-    orders = orders_table(home / "reports.duckdb", UNDERLYING, "sample", eve).to_pylist()
+    orders = read_orders(home / "reports.duckdb", UNDERLYING, "sample", eve)[0].orders
     date, path = _day(_N_DAYS - 1), home / "simulated_fills.csv"
     before, after = (parquet.read_table(quotes, filters=[("date", "=", d)]) for d in (eve, date))
     prices = {

@@ -220,13 +220,12 @@ def _book_limits(
 
 
 def _unknown_books(connection: Connection, job: Job) -> Iterator[tuple[str, str, str]]:
-    known = (
-        set(connection.scalars(select(Portfolio.name).filter_by(category="book")))
-        if job.limits
-        else ()
-    )
-    for book in sorted(job.limits.keys() - {EVERY_BOOK, *known}):
-        yield "unknown_book", book, f"The job has limits for {book}, and no book has that name."
+    named = {"limits": job.limits.keys() - {EVERY_BOOK}, "[orders] keys": job.orders.books.keys()}
+    books = select(Portfolio.name).filter_by(category="book")
+    known = set(connection.scalars(books)) if any(named.values()) else set()
+    for what, names in named.items():
+        for book in sorted(names - known):
+            yield "unknown_book", book, f"The job has {what} for {book}, and no book has that name."
 
 
 def _ewma_breaches(connection: Connection, job: Job, day: LoadedDay) -> dict[str, list[str]]:

@@ -97,7 +97,6 @@ WHOLE = _tables(
     ledger.RefusedFile,
     ledger.Confirmation,
     ledger.PastBreach,
-    log.Limit,
     markets.Model,
     results.Strategy,
     log.Run,

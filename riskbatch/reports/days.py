@@ -16,7 +16,11 @@ log = logging.getLogger(__name__)
 
 
 def chosen_days(
-    views: DuckDBPyConnection, underlying: str | None, date: dt.date | None, what: str
+    views: DuckDBPyConnection,
+    underlying: str | None,
+    date: dt.date | None,
+    what: str,
+    is_as_stored: bool = True,
 ) -> list[tuple[str, dt.date]]:
     """Each underlying's latest day done, or that date. It warns of inputs that these leave out."""
     days = views.execute(
@@ -31,7 +35,8 @@ def chosen_days(
             f"There are no {what}{whose} yet; `riskbatch run` makes them from quotes."
         )
     unhedged = (text for _, _, text in unhedged_positions(views))
-    for caution in (*waiting_inputs(views), *unhedged, *stale_snapshots(views)):
+    left_out = (*waiting_inputs(views), *unhedged) if is_as_stored else ()
+    for caution in (*left_out, *stale_snapshots(views)):
         log.warning("Warning: %s", caution)
     if not any(day for _, day, _, _ in days):
         spans = "; ".join(f"{name} has {first} to {last}" for name, _, first, last in days)
@@ -46,12 +51,13 @@ def chosen_books(
     book: str | None,
     date: dt.date | None,
     what: str,
+    is_as_stored: bool = True,
 ) -> list[Verdict]:
     """The verdict of every book on those days, or of the one asked for.
 
     That includes a book which has come since its day, and so has no figures.
     """
-    found = read_verdicts(views, reports, chosen_days(views, underlying, date, what))
+    found = read_verdicts(views, reports, chosen_days(views, underlying, date, what, is_as_stored))
     if not found:
         raise RiskbatchError(
             "No book was held that day; load one with `riskbatch positions load` or `trades load`."

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _OF_BOOK = "WHERE underlying = $u AND date = $day AND book = $book"
-_IN_ORDER = "ORDER BY underlying, book, strike IS NOT NULL, expiry, strike, type, root"
+_IN_ORDER = "ORDER BY strike IS NOT NULL, quantity < 0, expiry, strike, type, root"
 # The last earlier day with orders, if neither a fill nor a snapshot has said what became of them.
 _UNANSWERED = """
     FROM (SELECT date, sum(abs(filled_quantity)) AS filled FROM issued_orders
@@ -30,6 +30,13 @@ _UNANSWERED = """
 NOT_COMPUTED = (
     "An earlier release computed this day; the next one will have orders, or use `riskbatch run "
     "--redo --from` with this date."
+)
+_NO_AIM = (
+    "No aim is set, so the orders flatten the book; `riskbatch orders --compare` has the choices."
+)
+_UNCHECKED = (
+    "An earlier release computed this day, and did not check the orders against stress or limits; "
+    "`riskbatch run --redo --from` with this date does."
 )
 _RESTS_ON = {
     "market_model": "the market model",
@@ -52,6 +59,26 @@ class BookOrders(NamedTuple):
     orders: list[Row]
     summary: Row | None  # None if they are withheld, or on a day that an earlier release computed
     reminder: str | None = None
+    limits: Sequence[Row] = ()
+
+    @property
+    def aim(self) -> str:
+        assert self.summary is not None
+        if self.summary["is_aim_set"] is None:
+            return _UNCHECKED
+        return f"Aim: {self.summary['aim']}." if self.summary["is_aim_set"] else _NO_AIM
+
+    @property
+    def outlay(self) -> str | None:
+        if not (self.orders and self.summary):
+            return None
+        premium, cost = self.summary["premium"], f"about {self.summary['cost']:,.0f}"
+        if not premium:
+            return f"Spreads and fees cost {cost}."
+        way = "debit" if premium > 0 else "credit"
+        return (
+            f"The net premium is a {way} of {abs(premium):,.0f}; spreads and fees cost {cost} more."
+        )
 
     @property
     def basis(self) -> str:
@@ -77,51 +104,43 @@ def of_book(views: DuckDBPyConnection, verdict: Verdict, may_be_past: bool = Fal
             f"No fill of the orders of {unanswered[0]['date']} is loaded. If any was filled, load "
             "it and run before you send these."
         )
-    return BookOrders(verdict, False, orders, next(iter(summary), None), reminder)
+    limits = fetch(views, f"FROM limit_checks {_OF_BOOK} ORDER BY measure", **key)
+    return BookOrders(verdict, False, orders, next(iter(summary), None), reminder, limits)
 
 
 def read_orders(
     reports: Path, underlying: str | None, book: str | None, date: dt.date | None
 ) -> list[BookOrders]:
     with read_reports(reports) as views:
-        return _of_books(views, reports, underlying, book, date)
+        verdicts = chosen_books(views, reports, underlying, book, date, "orders")
+        books = [of_book(views, verdict, may_be_past=date is not None) for verdict in verdicts]
+        # A book that has come since a past day had no orders on it.
+        return [
+            it for it in books if it.is_withheld or it.summary or has_figures(views, it.verdict)
+        ]
 
 
-def orders_table(
-    reports: Path, underlying: str | None, book: str | None, date: dt.date | None
-) -> "pa.Table":
+def orders_table(reports: Path, books: Sequence[BookOrders]) -> "pa.Table":
     """Rows of the view `orders`, or else WithheldError. What does not fit into them is logged."""
+    import pyarrow as pa
+
+    given = [found for found in books if not found.is_withheld]
+    log_verdicts(found.verdict for found in given)
+    for found in given:
+        name = found.verdict.book
+        summary = found.summary or {"no_trade_reason": NOT_COMPUTED, "remarks": None}
+        for text in filter(None, (summary["remarks"], found.reminder)):
+            log.warning("Warning: book %s: %s", name, text)
+        if summary["no_trade_reason"]:
+            log.info("Book %s: no trade. %s", name, summary["no_trade_reason"])
+        elif not summary["is_aim_set"]:
+            log.warning("Warning: book %s: %s", name, found.aim)
     with read_reports(reports) as views:
-        books = _of_books(views, reports, underlying, book, date)
-        given = [found for found in books if not found.is_withheld]
-        log_verdicts(found.verdict for found in given)
-        for found in given:
-            summary = found.summary or {"no_trade_reason": NOT_COMPUTED, "remarks": None}
-            for text in filter(None, (summary["remarks"], found.reminder)):
-                log.warning("Warning: book %s: %s", found.verdict.book, text)
-            if summary["no_trade_reason"]:
-                log.info("Book %s: no trade. %s", found.verdict.book, summary["no_trade_reason"])
-        chosen = " OR ".join(
-            ["false", *["(underlying = ? AND date = ? AND book = ?)"] * len(given)]
-        )
-        terms = [term for found in given for term in found.verdict[:3]]
-        table = views.sql(f"FROM orders WHERE {chosen} {_IN_ORDER}", params=terms).to_arrow_table()
+        schema = views.sql("FROM orders LIMIT 0").to_arrow_table().schema
+    table = pa.Table.from_pylist([order for found in given for order in found.orders], schema)
     if len(given) < len(books):
         raise WithheldError([found.verdict for found in books if found.is_withheld], table)
     return table
-
-
-def _of_books(
-    views: DuckDBPyConnection,
-    reports: Path,
-    underlying: str | None,
-    book: str | None,
-    date: dt.date | None,
-) -> list[BookOrders]:
-    verdicts = chosen_books(views, reports, underlying, book, date, "orders")
-    books = [of_book(views, verdict, may_be_past=date is not None) for verdict in verdicts]
-    # A book that has come since a past day had no orders on it.
-    return [it for it in books if it.is_withheld or it.summary or has_figures(views, it.verdict)]
 
 
 def has_figures(views: DuckDBPyConnection, verdict: Verdict) -> bool:

@@ -63,6 +63,7 @@ class BookRisk:
     explain: list[Row] = field(default_factory=list)
     largest: list[Row] = field(default_factory=list)  # the lines that add most to the shortfall
     estimates: list[str] = field(default_factory=list)  # on settlement values that its P&L lacks
+    move_pnl: float | None = None  # from the close to the level that was asked for
 
     @property
     def fallback(self) -> str | None:
@@ -89,6 +90,10 @@ class BookRisk:
             what = "index {index_move_pct:+g}% vol {vol_move_points:+g} days {days_forward}"
             yield "stress", row["scenario"] or what.format(**row), row["pnl"]
         yield "verdict", "is_sound", float(self.verdict.is_sound)
+        for name in ("stress_loss", "delta_units_after_expiry"):
+            yield "summary", name, self.summary[name]
+        if self.move_pnl is not None:
+            yield "pnl", "move", self.move_pnl
 
 
 def fallback_note(forecasts: list[Row]) -> str | None:

@@ -18,7 +18,7 @@ from riskbatch.reports import behind
 _NAMED = 5  # reasons of one kind
 _ALLOW = "set allow_uncovered = true under [orders] or [orders.books.BOOK] in the job file, and run"
 _CONFIRM = "if the holdings shown are right, `riskbatch positions confirm --book {book}`, and run"
-_NEXT_CLOSE = "Load the quotes of that day, and `riskbatch run`."
+_NEXT_CLOSE = "Load the quotes of that day, and `riskbatch run`; until then, use `--level`."
 # What releases the orders, where a reason does not say so itself.
 _REMEDIES = {
     "incomplete_book": f"Correct the file and load it again; to go without those lines, {_ALLOW}.",

@@ -79,9 +79,14 @@ _FILES_OF_BOOKS = """
     JOIN base.files f ON f.id = s.file_id JOIN base.portfolios p ON p.id = s.portfolio_id"""
 
 
-def read_verdicts(views: DuckDBPyConnection, reports: Path, days: Days) -> list[Verdict]:
-    """For every book of those days, and every book that has come since."""
-    return verdicts_at(read_facts(views, days), reports, dt.datetime.now(dt.UTC))
+def read_verdicts(
+    views: DuckDBPyConnection, reports: Path, days: Days, is_as_stored: bool = True
+) -> list[Verdict]:
+    """For every book of those days, and every book that has come since.
+
+    If not `is_as_stored`, the caller reads the holdings afresh, and adds their doubts itself.
+    """
+    return verdicts_at(read_facts(views, days, is_as_stored), reports, dt.datetime.now(dt.UTC))
 
 
 def latest_days(views: DuckDBPyConnection) -> Days:
@@ -89,19 +94,21 @@ def latest_days(views: DuckDBPyConnection) -> Days:
     return sorted(views.execute(query).fetchall())
 
 
-def read_facts(views: DuckDBPyConnection, days: Days) -> Facts:
+def read_facts(views: DuckDBPyConnection, days: Days, is_as_stored: bool = True) -> Facts:
     overdue = (
         "SELECT name, next_session, overdue_at FROM base.underlyings WHERE overdue_at NOT NULL"
     )
     files = "SELECT DISTINCT name, kind FROM base.files WHERE kind IN ('positions', 'trades')"
     return Facts(
-        [verdict for name, date in days for verdict in _of_day(views, name, date)],
+        [verdict for name, date in days for verdict in _of_day(views, name, date, is_as_stored)],
         {name: (session, time) for name, session, time in views.execute(overdue).fetchall()},
         feeds.precedents(views.execute(files).fetchall()),
     )
 
 
-def _of_day(views: DuckDBPyConnection, underlying: str, date: dt.date) -> Iterator[Verdict]:
+def _of_day(
+    views: DuckDBPyConnection, underlying: str, date: dt.date, is_as_stored: bool
+) -> Iterator[Verdict]:
     def rows(query: str) -> list[Row]:
         return fetch(views, query, u=underlying, day=date)
 
@@ -109,7 +116,7 @@ def _of_day(views: DuckDBPyConnection, underlying: str, date: dt.date) -> Iterat
     books, later_days = set(allows), rows(_LATER_DAYS)
     own: dict[str, list[Reason]] = defaultdict(list)
     shared = [_later_day(row) for row in later_days]
-    for row in rows(_DOUBTS):
+    for row in rows(_DOUBTS) if is_as_stored else ():
         own[row["book"]].append(Reason(row["kind"], row["message"], row["withholds"]))
     for row in fetch(views, _UNQUOTED, day=date):
         text = (
@@ -122,13 +129,13 @@ def _of_day(views: DuckDBPyConnection, underlying: str, date: dt.date) -> Iterat
         reason = Reason("correction_waiting", f"{text}; `riskbatch run` takes it in.")
         names = row["books"].split("\n") if row["books"] else []
         books.update(names)
-        for reasons in [own[name] for name in names] or [shared]:
+        for reasons in [own[name] for name in names if is_as_stored] if names else [shared]:
             reasons.append(reason)
     if not any(reason.kind == "past_day" for reason in shared):
         for row, reason in _later_holdings(rows(_LATER_FILLS), rows(_LATER_SNAPSHOTS)):
             books.update([row["book"]] * row["is_here"])
-            own[row["book"]].append(reason)
-        for row in rows(_LATER_DOUBTS):
+            own[row["book"]] += [reason] * is_as_stored
+        for row in rows(_LATER_DOUBTS) if is_as_stored else ():
             own[row["book"]].append(Reason("ledger_doubt", row["message"]))
         for book, reason in _refusals(views, books):
             own[book].append(reason)

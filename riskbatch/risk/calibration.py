@@ -45,6 +45,9 @@ class Forecasts:
     # P&L, and their mean distance from it.
     figures: Floats = field(default_factory=lambda: np.empty((0, 5)))
 
+    def join(self, other: "Forecasts") -> "Forecasts":
+        return Forecasts(self.series + other.series, np.vstack((self.figures, other.figures)))
+
 
 @dataclass(frozen=True)
 class TrackRecord:
@@ -75,21 +78,23 @@ class TrackRecord:
         levels, tails = np.array([s.level for s in series]), np.empty((2, len(series)))
         for level in np.unique(levels):
             tails[:, levels == level] = tail_risk(pnl[levels == level], level)
-        states = [self._state(s) for s in series]
-        factors = np.array([max(mean, 1) * math.exp(log) for mean, _, log in states])
-        widened = factors * (tails + median) - median
+        widened = np.array([self.widening(s) for s in series]) * (tails + median) - median
         return Forecasts(list(series), np.column_stack((*widened, tails[0], median, spread)))
+
+    def widening(self, series: Series) -> float:
+        mean, _, log = self._state(series)
+        return max(mean, 1) * math.exp(log)
 
     def score(
         self, forecasts: Forecasts, horizon: int, realised: Iterable[tuple[tuple[str, str], float]]
     ) -> "TrackRecord":
-        """Learn from one horizon's P&L, given by (portfolio, hedge)."""
+        """Learn from one horizon's P&L of some series, given by (portfolio, hedge)."""
         states, outcomes = dict(self.states), dict(realised)
         for terms, figures in zip(forecasts.series, forecasts.figures.tolist(), strict=True):
             series, (value_at_risk, _, _, median, spread) = Series(*terms), figures
-            if series.horizon != horizon or spread < _NEGLIGIBLE:
+            pnl = outcomes.get((series.portfolio, series.hedge))
+            if pnl is None or series.horizon != horizon or spread < _NEGLIGIBLE:
                 continue
-            pnl = outcomes[series.portfolio, series.hedge]
             mean, days, log = self._state(series)
             surprise = min(abs(pnl - median) / spread, _LARGEST_SURPRISE * max(mean, 1))
             # Overlapping windows tell the same story `horizon` times, so each counts for less.

@@ -22,15 +22,18 @@ def tail_risk(pnl: Floats, level: float) -> tuple[Floats, Floats]:
     just that probability.
     """
     ordered = np.sort(pnl, axis=-1)
-    rank = max((pnl.shape[-1] + 1) * (1 - level), 1.0)
-    count, share = tail_count(pnl.shape[-1], level), rank % 1
+    count, share = tail_count(pnl.shape[-1], level), tail_rank(pnl.shape[-1], level) % 1
     quantile = ordered[..., count - 1] * (1 - share) + ordered[..., count] * share
     return 0.0 - quantile, 0.0 - ordered[..., :count].mean(axis=-1)
 
 
 def tail_count(n_scenarios: int, level: float) -> int:
     """How many of the worst scenarios expected shortfall averages."""
-    return int(max((n_scenarios + 1) * (1 - level), 1.0))
+    return int(tail_rank(n_scenarios, level))
+
+
+def tail_rank(n_scenarios: int, level: float) -> float:
+    return max((n_scenarios + 1) * (1 - level), 1.0)
 
 
 def backtest(is_breach: Bools, level: float) -> Backtest:

@@ -24,6 +24,8 @@ _LEAST_NOISE = 0.003  # as a share of the vol, however smooth today's quotes are
 # Daily deviations of an expiry's ln(vol): in level, and in skew per standard deviation of strike.
 # Both grow as 1/τ in the last days.
 _EXPIRY_LEVEL, _EXPIRY_SKEW, _SHORT_DAYS = 0.012, 0.010, 20.0
+# The share of those that value at risk adds: the rest is in its scenarios' moves already.
+_BEYOND_PAST_MOVES, _BEYOND_FACTORS = 0.4, 0.8
 # All noise in one scenario shares a scale: Student's, and larger when the index moves far.
 _DEGREES, _QUIET_SHARE = 5.0, 0.6
 _N_STARTS, _MOST_SCENARIOS, _CELLS_AT_ONCE = 1 << 16, 100_000, 1_000_000
@@ -85,7 +87,9 @@ def noise_pnl(
         of_contracts, of_expiries = drawn[key]
         size = _QUIET_SHARE + (1 - _QUIET_SHARE) * returns**2 / (vol**2 * scenarios.years)
         # A contract's noise does not build up over days, whereas an expiry's moves do.
-        moves = of_contracts + np.sqrt(scenarios.years * TRADING_DAYS_PER_YEAR) * of_expiries
+        share = _BEYOND_FACTORS if scenarios.moves_factors else _BEYOND_PAST_MOVES
+        days = scenarios.years * TRADING_DAYS_PER_YEAR
+        moves = of_contracts + share * np.sqrt(days) * of_expiries
         outcomes.append(drift + np.sqrt(size) * _draws()[1][numbers] * moves)
     return outcomes
 

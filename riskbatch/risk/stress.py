@@ -11,6 +11,7 @@ from riskbatch.arrays import DAYS_PER_YEAR, Floats
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.curve import Curve
+from riskbatch.market.moved import moved_vol
 from riskbatch.pricing import black
 from riskbatch.risk.revaluation import touch_pnl
 from riskbatch.risk.settings import StressScenario
@@ -18,7 +19,6 @@ from riskbatch.risk.settings import StressScenario
 _INDEX_MOVES_PCT = (-20, -10, -5, -2, 0, 2, 5, 10, 20)
 _VOL_MOVES_POINTS = (-5, 0, 5, 10, 20)
 _DAYS_FORWARD = (0, 1, 7)
-_LOWEST_VOL = 0.01
 
 
 class StressPoint(NamedTuple):
@@ -26,6 +26,12 @@ class StressPoint(NamedTuple):
     index_move_pct: float
     vol_move_points: float
     days_forward: int
+
+
+# The same range in steps of 1%, to find a hole between the grid's points.
+FINE_POINTS = [
+    *map(StressPoint._make, product([None], range(-20, 21), _VOL_MOVES_POINTS, _DAYS_FORWARD))
+]
 
 
 def stress_points(named: Sequence[StressScenario]) -> list[StressPoint]:
@@ -45,7 +51,7 @@ def stress_pnl(
     passed = np.minimum(years, tau)
     forward = growth * np.exp(-curve.carry(settles)[:, None] * passed)  # over today's
     m = m - np.log(forward)
-    vol = np.maximum(vol + vol_move / 100, np.minimum(vol, _LOWEST_VOL))
+    vol = moved_vol(vol, vol_move / 100)
     prices = black.call_price(m, tau - passed, vol) + np.expm1(m) * ~marks.is_call[:, None]
     prices *= scale * forward * np.exp(curve.rate(settles)[:, None] * passed)
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from riskbatch.desk.products import Product
-from riskbatch.desk.settings import Limits, OrderSettings, ProductSettings, products_of
+from riskbatch.desk.settings import Limits, Mandate, OrderSettings, ProductSettings, products_of
 from riskbatch.errors import RiskbatchError
 from riskbatch.hedging.settings import HedgingSettings
 from riskbatch.ingest.settings import InputSettings
@@ -65,11 +65,14 @@ class Job(Section):
     def listed_products(self) -> tuple[Product, ...]:
         return products_of(self.underlying, self.multiplier, self.products)
 
+    @property
+    def mandate(self) -> Mandate:
+        return Mandate(self.orders, self.limits)
+
     def result_keys(self) -> dict[str, Any]:
-        """The keys that shape stored results."""
-        shaping = {"multiplier", "market", "model", "hedging", "risk", "products", "orders"}
-        daily = {"orders": {"allow_uncovered", "books"}}  # these hold from the next run
-        keys = self.model_dump(mode="json", include=shaping, exclude=daily)
+        """The keys that shape stored results, but for the mandate, which is stored by date."""
+        shaping = {"multiplier", "market", "model", "hedging", "risk", "products"}
+        keys = self.model_dump(mode="json", include=shaping)
         return keys | {"market": self.market.lasting_keys()}
 
     def training_keys(self) -> dict[str, Any]:

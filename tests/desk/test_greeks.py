@@ -78,7 +78,7 @@ def test_a_future_is_its_forward_and_an_option_on_it_is_blacks_on_that_forward()
     forward = 100 * np.exp((RATE - DIVIDEND) * 365 / 365)
     future = valued((Kind.FUTURE, 365, 0))
     assert future.prices[0] == pytest.approx(forward, rel=1e-6)
-    assert unit_greeks(future, MARKET.curve).tolist() == [[1, 0, 0, 0]]
+    assert unit_greeks(future, MARKET.curve)[0, :3].tolist() == [1, 0, 0]
 
     market = chains.market(chains.quotes(chains.flat))
     on_future = chains.instruments((Kind.PUT, 91, 100))
@@ -88,3 +88,9 @@ def test_a_future_is_its_forward_and_an_option_on_it_is_blacks_on_that_forward()
     )
     price = value(on_future, market, chains.history(100.0), NO_SPREADS).prices[0]
     assert price == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_long_call_a_short_put_and_a_short_future_have_no_theta():
+    lines = valued((Kind.CALL, 91, 100), (Kind.PUT, 91, 100), (Kind.FUTURE, 91, 0))
+    call, put, future = unit_greeks(lines, MARKET.curve)[:, 3]
+    assert abs(future) > 1e-3 and abs(call - put - future) < 0.03 * abs(future)

@@ -127,7 +127,7 @@ def test_an_upgrade_keeps_what_was_misread_and_says_so(tmp_path, either_database
     workspace.run()
     sound = [row["book"] for row in workspace.verdicts().to_pylist() if row["is_sound"]]
     assert sound == ["a", "straddle", "units"]
-    filled = "FROM issued_orders WHERE book = 'straddle' AND date = '2025-06-03'"
+    filled = "FROM issued_orders WHERE book = 'straddle' AND date = '2025-06-03' AND issue = 1"
     assert value(workspace, f"SELECT bool_and(filled_quantity = quantity) {filled}")
 
     workspace.mark_trades(*map(int, re.findall(r"mark (\d+) --as void", said)), meaning="void")

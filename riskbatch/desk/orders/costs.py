@@ -6,7 +6,7 @@ import numpy as np
 
 from riskbatch.desk.contracts import Contract
 from riskbatch.desk.orders.quotes import Quote
-from riskbatch.desk.settings import OrderSettings
+from riskbatch.desk.settings import BookOrderSettings
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.settings import HedgingSettings
 
@@ -15,7 +15,7 @@ from riskbatch.hedging.settings import HedgingSettings
 class CostModel:
     level: float
     hedging: HedgingSettings
-    orders: OrderSettings
+    orders: BookOrderSettings
 
     def per_contract(self, contract: Contract, quote: Quote | None) -> float:
         """Half the quoted spread, else the job's basis points of the level; plus the fee."""

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 from riskbatch.desk.contracts import Contract, Listing, Terms
-from riskbatch.desk.settings import OrderSettings
+from riskbatch.desk.settings import BookOrderSettings
 
 Positions = Mapping[Contract, float]
 
 
-def hedge_future(listing: Listing, held: Positions, day: int, settings: OrderSettings) -> Contract:
+def hedge_future(
+    listing: Listing, held: Positions, day: int, settings: BookOrderSettings
+) -> Contract:
     """The front month of the product that the book holds, else of the first that is allowed.
 
     Where there is none, it is one unit of the underlying.
@@ -44,5 +46,11 @@ def spread_over_months(
         if not trades[contract] and quantity * rest < 0:
             trades[contract] = -quantity if abs(quantity) < abs(rest) else rest
             rest -= trades[contract]
+    for contract, hedge in sorted(hedges.items()):  # one that lies against the book's own futures
+        if is_same_product(contract, front) and contract.is_live(roll_by):
+            left = hedge + trades.get(contract, 0.0)
+            if hedge * left > 0 > left * rest:
+                closed = -left if abs(left) < abs(rest) else rest
+                trades[contract], rest = trades.get(contract, 0.0) + closed, rest - closed
     trades[front] = trades.get(front, 0.0) + rest
     return {contract: quantity for contract, quantity in trades.items() if quantity}

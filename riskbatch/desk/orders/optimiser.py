@@ -1,7 +1,7 @@
 """From the convex solution to a few orders in whole contracts.
 
 The score of a hedge x is the programme's objective, plus a charge for each order and each line
-held, plus a prohibitive one for lines or Greeks beyond their limits.
+held, plus a prohibitive one for too many lines, or a figure above its ceiling.
 """
 
 from dataclasses import dataclass, replace
@@ -12,18 +12,22 @@ from riskbatch.arrays import Bools, Floats, Ints
 from riskbatch.desk.orders.solver import Programme, solve, solve_each
 
 _PROHIBITIVE = 1e3  # times the book's deviation, per line or per whole limit in excess
-_STIFFNESS = 1e6  # of the spring that holds a Greek at its limit, over that of the risk
+_STIFFNESS = 1e6  # of the spring that holds a figure at its ceiling, over that of the risk
+_MOST_ADJUSTMENTS = 16  # of the springs
 
 
 @dataclass(frozen=True)
-class GreekLimits:
-    """|book + per_contract·x| ≤ 1 is wanted of each row."""
+class Ceilings:
+    """base + per_contract·x ≤ 0 is wanted of each row, in shares of its limit."""
 
-    book: Floats
+    base: Floats
     per_contract: Floats
+    room: Floats  # the furthest inside that it is worth aiming
+    weights: Floats  # of an excess, which say what gives way first
 
     def excess(self, x: Floats) -> Floats:
-        return np.maximum(np.abs(self.book + x @ self.per_contract.T) - 1, 0).sum(axis=-1)
+        over = self.base + x @ self.per_contract.T
+        return np.where(over > 0, over + 0.01, 0) @ self.weights
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Problem:
     line_charges: Floats
     is_option: Bools
     max_options: int
-    limits: GreekLimits
+    limits: Ceilings
     deviation: float  # the scale of the score
 
     def score(self, x: Floats) -> Floats:
@@ -55,7 +59,7 @@ class Problem:
             order_charges=self.order_charges[kept],
             line_charges=self.line_charges[kept],
             is_option=self.is_option[kept],
-            limits=GreekLimits(self.limits.book, self.limits.per_contract[:, kept]),
+            limits=replace(self.limits, per_contract=self.limits.per_contract[:, kept]),
         )
 
 
@@ -73,24 +77,31 @@ def optimise(problem: Problem) -> Floats:
 
 
 def _within_limits(problem: Problem, start: Floats) -> tuple[Programme, Floats]:
-    """The convex solution, and its programme with a spring on each Greek that broke its limit."""
-    programme, limits = problem.programme, problem.limits
-    is_sprung = np.zeros(len(limits.book), bool)
-    while True:
+    """The convex solution, and its programme with a spring on each row that holds it back."""
+    free, limits = problem.programme, problem.limits
+    can_move = limits.per_contract.any(axis=1)
+    aims: dict[int, float] = {}
+    for _ in range(_MOST_ADJUSTMENTS):
+        hessian, gradient = free.hessian, free.gradient
+        for row, aim in aims.items():
+            each = limits.per_contract[row]
+            spring = _STIFFNESS / (each**2 / np.diag(free.hessian)).max()
+            hessian = hessian + spring * np.outer(each, each)
+            gradient = gradient + spring * (limits.base[row] - aim) * each
+        programme = free._replace(hessian=hessian, gradient=gradient)
         x = solve(programme, problem.low, problem.high, start)
-        greeks = limits.book + limits.per_contract @ x
-        broken = np.flatnonzero((np.abs(greeks) > 1) & ~is_sprung & limits.per_contract.any(axis=1))
-        if not len(broken):
-            return programme, x
-        row = broken[np.abs(greeks[broken]).argmax()]
-        is_sprung[row], each = True, limits.per_contract[row]
-        # Aim inside the limit, by about what rounding may add.
-        aim = np.sign(greeks[row]) * max(0.98 - np.median(np.abs(each)), 0)
-        spring = _STIFFNESS / (each**2 / np.diag(programme.hessian)).max()
-        programme = programme._replace(
-            hessian=programme.hessian + spring * np.outer(each, each),
-            gradient=programme.gradient + spring * (limits.book[row] - aim) * each,
-        )
+        over = limits.base + limits.per_contract @ x
+        broken = [row for row in np.flatnonzero((over > 0) & can_move).tolist() if row not in aims]
+        if slack := [row for row, aim in aims.items() if over[row] < aim]:
+            del aims[min(slack, key=lambda row: over[row] - aims[row])]
+        elif broken:
+            row = max(broken, key=lambda row: over[row])
+            # Aim inside the limit, by about what rounding may add.
+            rounding = float(np.median(np.abs(limits.per_contract[row])))
+            aims[row] = -min(0.02 + rounding, limits.room[row])
+        else:
+            break
+    return programme, x
 
 
 def _thin_out(problem: Problem, steering: Programme, x: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,6 @@
 """The paper account: hedges that follow the optimiser's own orders, filled at each day's marks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from riskbatch.arrays import day_number, to_date
 from riskbatch.desk.contracts import Contract, Listing, Terms
-from riskbatch.desk.orders.planning import Order
+from riskbatch.desk.orders.planning import Order, Plan
 from riskbatch.hedging.portfolios import Portfolios, Role
 
 STRATEGY = "optimised"
@@ -23,13 +23,13 @@ class PaperLine(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PaperAccount:
-    """It is stored as JSON, so it holds plain values."""
+class StoredLines:
+    """They are stored as JSON, so they are plain values."""
 
     # By book: type, root, expiry, strike, multiplier, quantity and the cost of trading one.
     books: dict[str, list[list[Any]]] = field(default_factory=dict)
 
-    def hedges(self, book: str, listing: Listing, day: int) -> dict[Contract, float]:
+    def live(self, book: str, listing: Listing, day: int) -> dict[Contract, float]:
         """Those that have not settled by a day."""
         return {c: n for c, n, _ in self.lines(book, listing) if n and c.is_live(day)}
 
@@ -43,6 +43,19 @@ class PaperAccount:
     def entry(contract: Contract, quantity: float, unit_cost: float) -> list[Any]:
         kind, root, expiry, strike, _, multiplier = contract.terms
         return [kind, root, expiry and day_number(expiry), strike, multiplier, quantity, unit_cost]
+
+
+class PaperAccount(StoredLines):
+    """The hedges that each book's paper account holds."""
+
+
+def stored_orders(plans: Mapping[str, Plan]) -> StoredLines:
+    return StoredLines(
+        {
+            book: [StoredLines.entry(order.contract, order.quantity, 0.0) for order in plan.orders]
+            for book, plan in plans.items()
+        }
+    )
 
 
 def follow(held: dict[Contract, float], orders: Sequence[Order]) -> list[PaperLine]:

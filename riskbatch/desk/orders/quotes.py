@@ -7,7 +7,7 @@ import numpy as np
 
 from riskbatch.arrays import Floats, Ints, to_date
 from riskbatch.desk.contracts import Contract, Listing, Terms
-from riskbatch.desk.settings import OrderSettings
+from riskbatch.desk.settings import BookOrderSettings
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import adopt_roots
 from riskbatch.market.contracts import Records, contract_keys, find, series_keys
@@ -18,6 +18,10 @@ _TENOR_DAYS = (21, 35, 60, 91, 182, 273)
 _CALL_DELTAS = np.array([0.92, 0.82, 0.7, 0.57, 0.43, 0.3, 0.18, 0.08])  # a put above 0.5
 _SHORTEST_USE = 7  # days for which a new hedge must serve before it is due to be rolled
 _DELTA_RANGE = (0.02, 0.98)
+_WING_TENOR_DAYS = (21, 35, 50, 70, 100, 182)
+_WING_MOVES, _FARTHEST_WING = np.arange(-19, 20, 2) / 100, 0.25
+_MORE_EXPIRIES = 3
+_STRAY = 0.2  # of its fitted vol: a quote so far from its smile is not to be had
 
 
 class Quote(NamedTuple):
@@ -28,14 +32,19 @@ class Quote(NamedTuple):
     bid: float
     ask: float
     volume: float
-    cap: float  # the most contracts in one order
+    closing_cap: float  # the most contracts in an order that closes
+    cap: float  # the same for one that opens, which never exceeds the day's volume
 
 
 class TradableOptions:
     """Those with a usable quote and, where the file gives them, a bid and some liquidity."""
 
     def __init__(
-        self, market: Market, listing: Listing, roots: Mapping[int, str], settings: OrderSettings
+        self,
+        market: Market,
+        listing: Listing,
+        roots: Mapping[int, str],
+        settings: BookOrderSettings,
     ) -> None:
         assert market.quotes is not None
         self._market, self._listing, self._roots = market, listing, roots
@@ -51,11 +60,16 @@ class TradableOptions:
         cap = np.full(len(keys), np.inf)
         if (liquidity > 0).any():
             cap = np.floor(settings.liquidity_share * np.nan_to_num(liquidity) + 1e-9)
+        opening_cap = (
+            np.minimum(cap, np.floor(np.nan_to_num(volume))) if (volume > 0).any() else cap
+        )
         has_market = (bid > 0) & (ask >= bid)
         rows = np.flatnonzero((price > 0) & (cap >= 1) & (has_market | ~has_market.any()))
         self._series, self._is_call, self._keys = series[rows], is_call[rows], keys[rows]
-        self._figures = np.column_stack((price, bid, ask, volume, cap))[rows]
+        self._figures = np.column_stack((price, bid, ask, volume, cap, opening_cap))[rows]
         self._delta = np.tile(black.call_delta(chain.m, chain.tau, chain.vol), 2)[rows]
+        self._m = np.tile(chain.m, 2)[rows]
+        self._is_stray = np.tile(np.abs(chain.vol / market.fitted_vols - 1) > _STRAY, 2)[rows]
         self._pool = self._worth_trying(settings)
 
     def quotes_of(self, contracts: Sequence[Contract]) -> list[Quote | None]:
@@ -72,32 +86,57 @@ class TradableOptions:
 
     def candidates(self, own: Records) -> list[Quote]:
         """Out-of-the-money options across tenors and deltas, none of a series in `own`."""
+        pool, (low, high) = self._outside(own), _DELTA_RANGE
+        pool = pool[(self._delta[pool] > low) & (self._delta[pool] < high)]
+        expiries = self._near_tenors(pool, _TENOR_DAYS, len(_CALL_DELTAS))
+        return self._spread(pool, expiries, self._delta, _CALL_DELTAS)
+
+    def wings(self, own: Records) -> list[Quote]:
+        """The same across the moves of the stress grid, however small their deltas.
+
+        The expiries include those that the book has most lines in, and those that trade most.
+        """
+        pool = self._outside(own)
+        pool = pool[(np.abs(self._m[pool]) < _FARTHEST_WING) & ~self._is_stray[pool]]
+        settles, caps = self._series["settles"][pool], self._figures[pool, -1]
+        shared = own["settles"][np.isin(own["settles"], settles)]
+        is_liquid = np.isfinite(caps) & (settles <= self._market.day + max(_WING_TENOR_DAYS))
+        expiries = (
+            self._near_tenors(pool, _WING_TENOR_DAYS, len(_WING_MOVES)),
+            _heaviest(shared, np.ones(len(shared))),
+            _heaviest(settles[is_liquid], caps[is_liquid]),
+        )
+        return self._spread(pool, np.concatenate(expiries), 2 * self._m, 2 * np.log1p(_WING_MOVES))
+
+    def _outside(self, own: Records) -> Ints:
         keys = series_keys(self._series[self._pool], with_root=False)
-        pool = self._pool[~np.isin(keys, series_keys(own, with_root=False))]
-        settles = self._series["settles"][pool]
-        expiries, counts = np.unique(settles, return_counts=True)
+        return self._pool[~np.isin(keys, series_keys(own, with_root=False))]
+
+    def _near_tenors(self, pool: Ints, tenor_days: Sequence[int], n_wanted: int) -> Ints:
+        """An expiry with fewer strikes than are wanted only stands in where no fuller is near."""
+        expiries, counts = np.unique(self._series["settles"][pool], return_counts=True)
         if not len(expiries):
-            return []
-        # An expiry with a few strikes only stands in where no fuller one is near.
-        thinness = 0.3 * np.maximum(1 - counts / len(_CALL_DELTAS), 0)
-        distance = np.abs(np.log((expiries - self._market.day) / np.array(_TENOR_DAYS)[:, None]))
+            return expiries
+        thinness = 0.3 * np.maximum(1 - counts / n_wanted, 0)
+        distance = np.abs(np.log((expiries - self._market.day) / np.array(tenor_days)[:, None]))
+        nearest: Ints = expiries[(distance + thinness).argmin(axis=1)]
+        return nearest
+
+    def _spread(self, pool: Ints, expiries: Ints, places: Floats, wanted: Floats) -> list[Quote]:
+        """In each expiry, the options nearest to each wanted place, leaning to liquid strikes."""
         chosen: set[int] = set()
-        for expiry in np.unique(expiries[(distance + thinness).argmin(axis=1)]):
-            chosen.update(self._at_deltas(pool[settles == expiry]).tolist())
+        for expiry in np.unique(expiries):
+            rows = pool[self._series["settles"][pool] == expiry]
+            cap: Floats = np.minimum(self._figures[rows, -1], 1e9)
+            miss = np.abs(places[rows] - wanted[:, None]) + 0.01 * np.log(cap.max() / cap)
+            chosen.update(rows[miss.argmin(axis=1)].tolist())
         return sorted((self._quote(row) for row in chosen), key=lambda quote: quote.contract)
 
-    def _at_deltas(self, rows: Ints) -> Ints:
-        """Near each delta, leaning towards the strikes that trade most."""
-        cap: Floats = np.minimum(self._figures[rows, -1], 1e9)
-        illiquidity = 0.01 * np.log(cap.max() / cap)
-        miss = np.abs(self._delta[rows] - _CALL_DELTAS[:, None])
-        return rows[(miss + illiquidity).argmin(axis=1)]
-
-    def _worth_trying(self, settings: OrderSettings) -> Ints:
-        series, (low, high) = self._series, _DELTA_RANGE
-        is_useful = (self._is_call == (self._delta <= 0.5)) & (self._delta > low)
-        is_useful &= (self._delta < high) & (not settings.futures_only)
-        is_useful &= series["settles"] >= self._market.day + settings.roll_days + _SHORTEST_USE
+    def _worth_trying(self, settings: BookOrderSettings) -> Ints:
+        is_useful = (self._is_call == (self._delta <= 0.5)) & (self._figures[:, -1] >= 1)
+        is_useful &= not settings.futures_only
+        earliest = self._market.day + settings.roll_days + _SHORTEST_USE
+        is_useful &= self._series["settles"] >= earliest
         if settings.excluded_roots:
             for row in np.flatnonzero(is_useful).tolist():
                 is_useful[row] = self._quote(row).contract.root not in settings.excluded_roots
@@ -108,3 +147,9 @@ class TradableOptions:
         kind = "call" if self._is_call[row] else "put"
         terms = Terms(kind, self._roots[root], to_date(expiry), strike, None, None)
         return Quote(self._listing.contract(terms), *self._figures[row].tolist())
+
+
+def _heaviest(expiries: Ints, weights: Floats) -> Ints:
+    distinct, which = np.unique(expiries, return_inverse=True)
+    ranked = np.argsort(-np.bincount(which, weights), kind="stable")
+    return distinct[ranked[:_MORE_EXPIRIES]]

@@ -1,29 +1,40 @@
 """What is doubtful about the books on a day, and whether that withholds their orders."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
-from riskbatch.arrays import Floats
+from riskbatch.desk.book_figures import BookFigures
+from riskbatch.desk.greeks import unit_greeks
 from riskbatch.desk.holdings import BookDoubt
+from riskbatch.desk.orders.planning import Plan
+from riskbatch.desk.orders.summary import expiry_ahead
 from riskbatch.desk.settings import OrderSettings
 from riskbatch.desk.uncovered import uncovered_doubt
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.findings import Finding
+from riskbatch.hedging.marks import Valuation
 
 _NAMED = 5  # lines or contracts in one finding
 _OWN_FINDINGS = ("incomplete_book", "position_break")  # these are worded below
 
 
 def book_doubts(
-    holdings: Holdings, delta_money: Floats, settings: OrderSettings
+    holdings: Holdings,
+    valuation: Valuation,
+    figures: Sequence[BookFigures],
+    settings: OrderSettings,
+    plans: Sequence[Plan] = (),
 ) -> list[list[BookDoubt]]:
-    """For each book. `delta_money` is for each line that is marked."""
-    gross = np.bincount(holdings.books.book, np.abs(delta_money), len(holdings.held))
+    """For each book. `valuation` is of the lines that are marked."""
+    books, curve = holdings.books, figures[0].whole.conditions.market.curve
+    delta_money = unit_greeks(valuation, curve)[:, 0] * books.units * curve.level
+    gross = np.bincount(books.book, np.abs(delta_money), len(holdings.held))
     found = []
-    for book, gross_delta in zip(holdings.held, gross.tolist(), strict=True):
-        is_allowed = settings.allows_uncovered(book.name)
+    for book, gross_delta, plan in zip_longest(holdings.held, gross.tolist(), plans):
+        is_allowed = settings.of_book(book.name).allow_uncovered
         doubts = [
             BookDoubt(
                 "incomplete_book", f"line {it.number} is left out. {it.problem}", not is_allowed
@@ -33,7 +44,7 @@ def book_doubts(
         ]
         if book.uncovered:
             doubts.append(uncovered_doubt(book.uncovered, gross_delta, is_allowed))
-        found.append([*doubts, *book.doubts])
+        found.append([*doubts, *book.doubts, *filter(None, [plan and expiry_ahead(plan)])])
     return found
 
 

@@ -1,4 +1,4 @@
-"""The books' lines, P&L, stress grid and exposures as rows of the result tables."""
+"""The books' lines, P&L and exposures as rows of the result tables."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from riskbatch.arrays import Floats, to_date
+from riskbatch.desk.book_figures import BookFigures
 from riskbatch.desk.contracts import Contract
-from riskbatch.desk.greeks import GREEKS
 from riskbatch.desk.holdings import BookDoubt
-from riskbatch.desk.marking import Lines, Totals
+from riskbatch.desk.marking import Flagged, Lines
+from riskbatch.desk.measure import MEASURES
+from riskbatch.desk.settings import Mandate
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.books.pnl import BookPnl
-from riskbatch.eod.books.risk import BookRisk
 from riskbatch.eod.end_of_day import DayResult, watched
 from riskbatch.indexing import OptionalRows
 from riskbatch.store.access.stored_results import Ids, Rows, columns_of
 from riskbatch.store.schema import results
-from riskbatch.workspace.job import Job
 
 
 def contract_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
@@ -28,9 +28,14 @@ def contract_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
 
 
 def summary_rows(
-    holdings: Holdings, totals: Totals, pnl: BookPnl, risk: BookRisk, job: Job, ids: Ids
+    holdings: Holdings,
+    figures: Sequence[BookFigures],
+    flagged: Flagged,
+    pnl: BookPnl,
+    mandate: Mandate,
+    ids: Ids,
 ) -> Iterator[Rows]:
-    n, figures, headlines = len(holdings.held), totals._asdict(), risk.headlines
+    n, headlines = len(holdings.held), [book.whole.headline for book in figures]
     yield (
         results.BookDay,
         {
@@ -38,25 +43,15 @@ def summary_rows(
             "snapshot_id": np.array([book.snapshot_id for book in holdings.held], dtype=object),
             "n_lines": np.bincount(holdings.book, minlength=n),
             "n_unmarked": np.bincount(holdings.book[~holdings.is_marked], minlength=n),
-            **dict(zip(GREEKS, figures.pop("greeks").T, strict=True)),
-            **figures,
+            **{name: np.array([book.whole[name] for book in figures], float) for name in MEASURES},
+            **flagged._asdict(),
             "pnl": pnl.pnl,
             "fees": pnl.fees,
             "financing": pnl.financing,
-            "value_at_risk": [h.value_at_risk if h else np.nan for h in headlines],
-            "expected_shortfall": [h.expected_shortfall if h else np.nan for h in headlines],
             "var_method": np.array([h and h.series.method for h in headlines], dtype=object),
-            "stress_loss": risk.stress_loss,
-            "allows_uncovered": [job.orders.allows_uncovered(name) for name in holdings.names],
-        },
-    )
-    yield (
-        results.StressPoint,
-        {
-            "portfolio_id": ids.portfolios(holdings.names)[:, None],
-            "ordinal": np.arange(len(risk.points)),
-            **columns_of(results.StressPoint, risk.points, *risk.points[0]._fields),
-            "pnl": risk.stress,
+            "allows_uncovered": [
+                mandate.orders.of_book(name).allow_uncovered for name in holdings.names
+            ],
         },
     )
 

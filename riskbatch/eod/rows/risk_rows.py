@@ -1,9 +1,13 @@
-"""Value at risk and stress tests as rows of the result tables."""
+"""Value at risk, stress, expiry ladders and limits as rows of the result tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
+from riskbatch.desk.book_figures import LADDER_MEASURES, BookFigures
+from riskbatch.desk.orders.planning import Plan
 from riskbatch.eod.analysis import DayAnalysis
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.end_of_day import DayResult
@@ -13,7 +17,8 @@ from riskbatch.market.history import History
 from riskbatch.risk.calibration import Forecasts
 from riskbatch.risk.revaluation import revalue
 from riskbatch.risk.scenarios import replays, stress_grid
-from riskbatch.store.access.stored_results import Ids, Rows
+from riskbatch.risk.stress import stress_points
+from riskbatch.store.access.stored_results import Ids, Rows, columns_of
 from riskbatch.store.schema import results
 from riskbatch.workspace.job import Job
 
@@ -37,6 +42,57 @@ def var_rows(forecasts: Forecasts, ids: Ids) -> Iterator[Rows]:
             "scenario_var": forecasts.figures[:, 2],
         },
     )
+
+
+def measured_rows(
+    figures: Sequence[BookFigures], plans: Mapping[str, Plan], ids: Ids
+) -> Iterator[Rows]:
+    """Each book's stress grid, expiry ladder and limits."""
+    books, points = (
+        ids.portfolios(plans),
+        stress_points(figures[0].whole.conditions.settings.stress),
+    )
+    yield (
+        results.StressPoint,
+        {
+            "portfolio_id": books[:, None],
+            "ordinal": np.arange(len(points)),
+            **columns_of(results.StressPoint, points, *points[0]._fields),
+            "pnl": np.vstack([book.whole.risks["stress"] for book in figures]),
+        },
+    )
+    ladders = [ladder_rows(book) for book in figures]
+    checks = [check_rows(*pair) for pair in zip(figures, plans.values(), strict=True)]
+    for table, by_book in ((results.LadderRung, ladders), (results.LimitCheck, checks)):
+        if records := [SimpleNamespace(**row) for rows in by_book for row in rows]:
+            place = {"portfolio_id": books.repeat([len(rows) for rows in by_book])}
+            yield table, place | columns_of(table, records, *vars(records[0]))
+
+
+def ladder_rows(book: BookFigures) -> list[dict[str, Any]]:
+    return [
+        {"bucket": bucket, "bucket_order": order} | {name: lines[name] for name in LADDER_MEASURES}
+        for bucket, order, lines in book.ladder
+    ]
+
+
+def check_rows(book: BookFigures, plan: Plan | None = None) -> list[dict[str, Any]]:
+    rows = []
+    for check in book.checks:
+        after = plan.after[check.measure] if plan else None
+        rows.append(
+            {
+                "measure": check.measure,
+                "value": check.value,
+                "limit_value": check.limit,
+                "is_breach": check.is_breach,
+                "value_after_orders": after,
+                "is_breach_after_orders": None
+                if after is None
+                else check._replace(value=after).is_breach,
+            }
+        )
+    return rows
 
 
 def stress_rows(

@@ -18,7 +18,7 @@ from riskbatch.store.schema.inputs import (
     Snapshot,
     UncoveredPosition,
 )
-from riskbatch.store.schema.ledger import Fill, StatementRow
+from riskbatch.store.schema.ledger import Fill, LedgerDoubt, StatementRow
 
 _COUNTING = (
     select(func.max(Snapshot.id))
@@ -184,3 +184,14 @@ def barriers_first_held(
             )  # as a contract has them
             first[key] = min(day, first.get(key, day))
     return first
+
+
+def last_date(connection: Connection, underlying_id: int) -> dt.date:
+    """Of any fill or snapshot that may bear on an underlying's books."""
+    is_own = Fill.underlying_id.is_(None) | (Fill.underlying_id == underlying_id)
+    queries = (
+        select(func.max(Fill.date)).where(is_own, Fill.status.in_(("live", "settlement"))),
+        select(func.max(Snapshot.date)).where(Snapshot.removed_at.is_(None)),
+        select(func.max(LedgerDoubt.date)).filter_by(underlying_id=underlying_id),
+    )
+    return max(connection.scalar(query) or dt.date.min for query in queries)

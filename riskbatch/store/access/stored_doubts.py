@@ -60,12 +60,6 @@ def add_to_day(
     connection.execute(update(Result).filter_by(day_id=day_id).values(token=new_token()))
 
 
-def read_allowances(connection: Connection, underlying_id: int, date: dt.date) -> dict[str, bool]:
-    """By book, whether a finished day was computed with `allow_uncovered`."""
-    query = _of_day(BookDay, underlying_id, date).add_columns(BookDay.allows_uncovered)
-    return {book: bool(allows) for book, allows in connection.execute(query)}
-
-
 def _of_day(table: Any, underlying_id: int, date: dt.date) -> Select[str]:
     books = select(Portfolio.name).join_from(Portfolio, table).join(Day, Day.id == table.day_id)
     return books.where(Day.underlying_id == underlying_id, Day.date == date)

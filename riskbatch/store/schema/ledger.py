@@ -181,6 +181,12 @@ class IssuedOrder(Base):
     last_file_id: Mapped[int]  # the last that had been loaded by then
     is_hindsight: Mapped[bool]  # a later day had been done before, so nobody could send it
     filled_quantity: Mapped[float]
+    # Orders that were stored before format 0004 lack these.
+    symbol: Mapped[str | None]
+    effect: Mapped[str | None]
+    limit_price: Mapped[float | None]
+    premium: Mapped[float | None]
+    last_trading_day: Mapped[dt.date | None]
 
 
 class PastBreach(Base):

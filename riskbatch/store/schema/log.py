@@ -63,6 +63,16 @@ class Limit(Base):
     value: Mapped[float | None]
 
 
+class OrderKeys(Base):
+    """The job's [orders] table from a day on, until the next such day."""
+
+    __tablename__ = "order_keys"
+
+    underlying_id: Mapped[int] = reference("underlyings.id", primary=True)
+    from_date: Mapped[dt.date] = key()
+    job: Mapped[str]  # JSON, with the table under "orders"
+
+
 class Restatement(Base):
     __tablename__ = "restatements"
 

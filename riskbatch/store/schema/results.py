@@ -201,6 +201,33 @@ class BookDay(_OfPortfolio):
     var_method: Mapped[str | None]
     stress_loss: Mapped[float | None]
     allows_uncovered: Mapped[bool | None]  # the job did, on the day
+    delta_money: Mapped[float | None]
+    gamma_money: Mapped[float | None]
+    delta_units_after_expiry: Mapped[float | None]
+
+
+class LadderRung(_OfPortfolio):
+    __tablename__ = "ladder_rungs"
+
+    bucket_order: Mapped[int] = key()
+    bucket: Mapped[str]
+    delta_units: Mapped[float | None]
+    gamma_units: Mapped[float | None]
+    vega_per_point: Mapped[float | None]
+    theta_per_day: Mapped[float | None]
+    delta_money: Mapped[float | None]
+    gamma_money: Mapped[float | None]
+
+
+class LimitCheck(_OfPortfolio):
+    __tablename__ = "limit_checks"
+
+    measure: Mapped[str] = key()
+    value: Mapped[float]
+    limit_value: Mapped[float]
+    is_breach: Mapped[bool]
+    value_after_orders: Mapped[float | None]
+    is_breach_after_orders: Mapped[bool | None]
 
 
 class BookDoubt(_OfPortfolio):
@@ -267,6 +294,12 @@ class Order(_OfContract):
     cost: Mapped[float]
     is_roll: Mapped[bool]
     is_capped: Mapped[bool]
+    # Orders that were stored before format 0004 lack these.
+    symbol: Mapped[str | None]
+    effect: Mapped[str | None]
+    limit_price: Mapped[float | None]
+    premium: Mapped[float | None]
+    last_trading_day: Mapped[dt.date | None]
 
 
 class OrderPlan(_OfPortfolio):
@@ -291,6 +324,11 @@ class OrderPlan(_OfPortfolio):
     scenarios: Mapped[str]
     no_trade_reason: Mapped[str | None]
     remarks: Mapped[str | None]
+    aim: Mapped[str | None]
+    is_aim_set: Mapped[bool | None]  # this and those below are empty before format 0004
+    premium: Mapped[float | None]
+    stress_loss_before: Mapped[float | None]
+    stress_loss_after: Mapped[float | None]
 
 
 class PaperHedge(_OfContract):

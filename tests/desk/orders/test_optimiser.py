@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.orders_solver import random_problem, with_cvxpy
-from riskbatch.desk.orders.optimiser import GreekLimits, optimise
+from riskbatch.desk.orders.optimiser import Ceilings, optimise
 from riskbatch.desk.orders.solver import solve
 
 
@@ -38,6 +38,6 @@ def test_a_greek_is_brought_within_its_limit():
     problem = random_problem(2, 20, 200)
     free = optimise(problem)
     each = np.append(0, np.linspace(0.001, 0.004, 19))[None]
-    limits = GreekLimits(np.array([1.5]) - each @ free, each)
+    limits = Ceilings(np.array([0.5]) - each @ free, each, np.ones(1), np.ones(1))
     assert limits.excess(free) > 0.4
     assert limits.excess(optimise(replace(problem, limits=limits))) == 0

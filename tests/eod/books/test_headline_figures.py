@@ -1,14 +1,14 @@
 """Figures that a plausible slip would change without any other test's noticing."""
 
 import datetime as dt
+from dataclasses import replace
 from itertools import accumulate, groupby
 
 import numpy as np
 import pytest
 
-from riskbatch.eod.books.risk import headlines
-from riskbatch.risk.calibration import Forecasts
 from tests import workspaces as ws
+from tests.desk.orders.desk import STRANGLE, measured
 from tests.workspaces import day, rows
 
 pytestmark = pytest.mark.usefixtures("no_page")
@@ -18,18 +18,17 @@ JOB = (
 
 
 def test_the_headline_var_is_the_largest_methods_at_the_highest_level_and_shortest_horizon():
-    figures = {
-        ("unhedged", "market_model", 0.99, 1): 30.0,
-        ("unhedged", "filtered_historical", 0.99, 1): 40.0,
-        ("unhedged", "index_closes", 0.99, 1): 20.0,
-        ("unhedged", "market_model", 0.95, 1): 50.0,
-        ("unhedged", "market_model", 0.99, 5): 60.0,
-        ("bs_delta", "market_model", 0.99, 1): 70.0,
+    sizes = {
+        ("market_model", 1): 30,
+        ("filtered_historical", 1): 40,
+        ("index_closes", 1): 20,
+        ("market_model", 5): 60,
     }
-    series = [["desk", *terms] for terms in figures]
-    forecasts = Forecasts(series, np.outer(list(figures.values()), [1.0, 1.2, 1.0]))
-    headline = headlines(forecasts)["desk"]
-    assert (headline.series.method, headline.value_at_risk) == ("filtered_historical", 40)
+    book, pnl = measured(STRANGLE), np.outer(list(sizes.values()), np.linspace(-1, 1, 999))
+    conditions = replace(book.conditions, var_scenarios=dict.fromkeys(sizes))
+    headline = replace(book, conditions=conditions, risks={"outcomes": pnl[None]}).headline
+    assert headline.series[2:] == ("filtered_historical", 0.99, 1)
+    assert headline.value_at_risk == pytest.approx(0.98 * 40, rel=0.01)
 
 
 def test_the_month_to_date_begins_anew_and_the_year_to_date_goes_on(tmp_path):

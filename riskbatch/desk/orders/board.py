@@ -1,0 +1,225 @@
+"""What one account may trade today, and how its figures would follow.
+
+An aim chooses x: first a change of futures in contracts, and then the holding of each option.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskbatch.arrays import Bools, Floats
+from riskbatch.desk.contracts import Contract, Listing
+from riskbatch.desk.measure import Measured, Risks
+from riskbatch.desk.orders.costs import CostModel
+from riskbatch.desk.orders.futures import hedge_future, is_same_product, spread_over_months
+from riskbatch.desk.orders.quotes import Quote, TradableOptions
+from riskbatch.desk.settings import Aim, BookOrderSettings
+from riskbatch.hedging.instruments import Kind
+from riskbatch.market.contracts import Records, series_keys
+
+_BAND = 0.75  # futures: just wider than rounding leaves, so that no order undoes the last
+
+
+@dataclass(frozen=True)
+class Account:
+    """A book as it is really held, or as the paper account holds it."""
+
+    own: Measured  # its own lines
+    own_options: Records  # the live ones among them, as instruments
+    own_units: Floats  # of each of those
+    own_futures: Mapping[Contract, float]
+    hedges: Mapping[Contract, float]
+    settings: BookOrderSettings
+    limits: Mapping[str, float] = field(default_factory=dict)
+    just_traded: Mapping[Contract, float] = field(default_factory=dict)  # since the last night
+
+    @property
+    def aim(self) -> Aim:
+        return self.settings.aim or "flatten"
+
+    @property
+    def is_empty(self) -> bool:
+        """Of own lines."""
+        return not np.abs(self.own.risks["stress"]).max() > 1e-6
+
+
+class Menu:
+    """The contracts that an account considers."""
+
+    def __init__(
+        self, account: Account, options: TradableOptions, listing: Listing, costs: CostModel
+    ) -> None:
+        settings, self.costs = account.settings, costs
+        self.account, self.listing = account, listing
+        self.day = account.own.conditions.market.day
+        self.roll_by = self.day + settings.roll_days
+        # Without a target for its delta, a protected book's own futures are its own affair.
+        leaves_own = account.aim == "protect" and settings.target_delta_units is None
+        linear = {} if leaves_own else dict(account.own_futures)
+        for contract, quantity in account.hedges.items():
+            if not contract.is_option:
+                linear[contract] = linear.get(contract, 0.0) + quantity
+        self.linear = {contract: n for contract, n in linear.items() if n}
+        self.front = hedge_future(listing, self.linear or account.own_futures, self.day, settings)
+
+        # Wings that were ordered and are not filled yet stay in the running.
+        awaited = (c for c, n in account.just_traded.items() if n > 0 and account.aim == "protect")
+        held = sorted(c for c in {*account.hedges, *awaited} if c.is_option and c.is_live(self.day))
+        choose = {"flatten": options.candidates, "protect": options.wings}.get(account.aim)
+        offered = choose(account.own_options) if choose else []
+        self.candidates = {quote.contract: quote for quote in offered}
+        self.quotes: dict[Contract, Quote | None] = dict(self.candidates)
+        self.quotes.update(zip(held, options.quotes_of(held), strict=True))
+        keys = series_keys(listing.instruments(held), with_root=False)
+        is_own = np.isin(keys, series_keys(account.own_options, with_root=False))
+        self.own_series = {contract for contract, own in zip(held, is_own, strict=True) if own}
+        self.options = sorted(self.quotes)
+        self.side_rolls = self._roll_other_futures()
+        others = {*self.linear, *account.hedges, *self.side_rolls} - {self.front, *self.options}
+        self.contracts = [self.front, *self.options, *sorted(others)]
+
+    @property
+    def band(self) -> float:
+        """Of delta around its target."""
+        band = self.account.settings.delta_band_units
+        return _BAND * self.front.size if band is None else band
+
+    def unit_cost(self, contract: Contract) -> float:
+        return self.costs.per_contract(contract, self.quotes.get(contract))
+
+    def amounts(self, positions: Mapping[Contract, float]) -> Floats:
+        return np.array([positions.get(contract, 0.0) for contract in self.contracts])
+
+    def _roll_other_futures(self) -> dict[Contract, float]:
+        """A due future of another product than the hedging one rolls into its own next month."""
+        trades: dict[Contract, float] = {}
+        for contract, quantity in self.linear.items():
+            is_due = contract.kind == Kind.FUTURE and contract.settles <= self.roll_by
+            product = self.listing.named(contract.root, "future")
+            if not is_due or product is None or is_same_product(contract, self.front):
+                continue
+            following = self.listing.future(product, self.roll_by + 1)
+            is_allowed = product.root not in self.account.settings.excluded_roots
+            if is_allowed and following.size == contract.size:
+                trades[contract] = -quantity
+                trades[following] = trades.get(following, 0.0) + quantity
+        return trades
+
+
+@dataclass(frozen=True)
+class Board:
+    menu: Menu
+    risks: Risks  # of one of each of the menu's contracts
+    closes_due_options: bool = True  # else it may
+    rolls_futures: bool = True
+    keeps_latest: bool = False  # no option is traded against its last order
+
+    @property
+    def account(self) -> Account:
+        return self.menu.account
+
+    @cached_property
+    def variables(self) -> Sequence[Contract]:
+        return self.menu.contracts[: 1 + len(self.menu.options)]
+
+    @cached_property
+    def each(self) -> Risks:
+        """Per variable."""
+        return self.risks.take(np.arange(len(self.variables)))
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.append(0.0, self._held[1 : len(self.variables)])
+
+    @cached_property
+    def is_option(self) -> Bools:
+        return np.arange(len(self.variables)) > 0
+
+    @cached_property
+    def life(self) -> Floats:
+        """Days until each is due to be rolled."""
+        return np.array(
+            [contract.settles - self.menu.roll_by for contract in self.variables], float
+        )
+
+    @property
+    def has_due_options(self) -> bool:
+        return bool((self.life[self.start != 0] <= 0).any())
+
+    @cached_property
+    def costs(self) -> Floats:
+        return np.array([self.menu.unit_cost(contract) for contract in self.variables])
+
+    @cached_property
+    def before(self) -> Measured:
+        return self._with(self._held)
+
+    def after(self, x: Floats) -> Measured:
+        return self._with(self._held + self.menu.amounts(self.trades(x)))
+
+    def trades(self, x: Floats) -> dict[Contract, float]:
+        menu, change = self.menu, float(x[0])
+        trades = dict(zip(menu.options, (x - self.start)[1:].tolist(), strict=True))
+        if self.rolls_futures:
+            months = {c: n for c, n in menu.linear.items() if is_same_product(c, menu.front)}
+            hedges = self.account.hedges
+            trades |= menu.side_rolls
+            trades |= spread_over_months(change, menu.front, months, hedges, menu.roll_by)
+        else:
+            trades[menu.front] = change
+        return {contract: quantity for contract, quantity in trades.items() if quantity}
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        pairs = map(self._bounds, self.menu.options, self.start[1:].tolist())
+        low, high = np.array([(-np.inf, np.inf), *pairs]).T
+        return np.ascontiguousarray(low), np.ascontiguousarray(high)
+
+    @property
+    def max_options(self) -> int:
+        """The future always has a line, and months that it has moved on from may have too."""
+        menu, most = self.menu, self.account.settings.max_hedge_lines
+        staying = (c for c in self.account.hedges if not c.is_option and c.is_live(menu.roll_by))
+        return max(most - len({menu.front, *staying}), 0)
+
+    def futures_towards(self, target: float, x: Floats) -> float:
+        """The change of futures that comes nearest to a delta; that of x, within the band."""
+        gap = target - self.after(x).greek("delta_units")
+        return float(x[0] + np.round(gap / self.menu.front.size) * (abs(gap) > self.menu.band))
+
+    def unwound(self) -> Floats:
+        """With every hedge closed that can be."""
+        months = self.account.hedges.items()
+        change = -sum(n for contract, n in months if is_same_product(contract, self.menu.front))
+        return np.append(np.round(change), np.clip(0.0, *self.bounds)[1:])
+
+    def goes_back(self, x: Floats) -> bool:
+        """Whether it trades an option against its last order."""
+        latest, trades = self.account.just_traded, self.trades(x)
+        return any(n * latest.get(c, 0.0) < 0 for c, n in trades.items() if c.is_option)
+
+    @cached_property
+    def _held(self) -> Floats:
+        return self.menu.amounts(self.account.hedges)
+
+    def _with(self, hedges: Floats) -> Measured:
+        own = self.account.own
+        return replace(own, risks=own.risks.plus(self.risks, hedges))
+
+    def _bounds(self, contract: Contract, held: float) -> tuple[float, float]:
+        """An order opens or closes, and never does both."""
+        menu, settings = self.menu, self.account.settings
+        quote = menu.quotes[contract]
+        if quote is None or contract.root in settings.excluded_roots:
+            return held, held
+        closed = min(max(0.0, held - quote.closing_cap), held + quote.closing_cap)
+        is_due = contract.settles <= menu.roll_by
+        if is_due and self.closes_due_options:
+            return closed, closed
+        may_grow = not (is_due or contract in menu.own_series or settings.futures_only)
+        growth = quote.cap if may_grow else 0.0
+        low, high = closed if held > 0 else held - growth, closed if held < 0 else held + growth
+        latest = self.account.just_traded.get(contract, 0.0) * self.keeps_latest
+        return held if latest > 0 else low, held if latest < 0 else high

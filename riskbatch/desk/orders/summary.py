@@ -1,0 +1,69 @@
+"""A plan in figures: the book before and after its orders, and its delta after the expiries."""
+
+from typing import Any
+
+import numpy as np
+
+from riskbatch.arrays import TRADING_DAYS_PER_YEAR, to_date
+from riskbatch.desk.greeks import GREEKS
+from riskbatch.desk.holdings import BookDoubt
+from riskbatch.desk.measure import Measured
+from riskbatch.desk.orders.planning import Plan
+from riskbatch.desk.orders.remarks import no_trade_reason, remarks
+from riskbatch.desk.orders.tickets import net_premium
+
+_BEFORE_AND_AFTER = (*GREEKS, "stress_loss")
+_MUCH_DEEPER = 1.05
+_LATER = "delta_units_after_expiry"
+
+
+def summary(plan: Plan) -> dict[str, Any]:
+    """The columns of the view order_summary."""
+    account = plan.account
+    figures: dict[str, Any] = {
+        "n_orders": len(plan.orders),
+        "cost": round(plan.cost, 8),
+        "own_theta_per_day": account.own.greek("theta_per_day"),
+        "scenarios": ", ".join(plan.before.conditions.order_scenarios),
+        "no_trade_reason": no_trade_reason(plan),
+        "remarks": " ".join(remarks(plan)) or None,
+        "aim": account.aim,
+        "is_aim_set": account.settings.aim is not None,
+        "premium": net_premium(plan),
+    }
+    for when, measured in (("before", plan.before), ("after", plan.after)):
+        figures[f"deviation_{when}"] = measured.risks.deviation
+        figures |= {f"{name}_{when}": measured[name] for name in _BEFORE_AND_AFTER}
+    return figures
+
+
+def expiry_ahead(plan: Plan) -> BookDoubt | None:
+    """A warning if the next session's expiries leave a large delta, or a stress loss in breach."""
+    before, after, said = plan.before, plan.after, []
+    if any(_leaves_much(measured, plan) for measured in (before, after)):
+        text = f"the delta goes from {before['delta_units']:z,.0f} to {before[_LATER]:z,.0f} units"
+        if plan.orders:
+            text += (
+                f" (with the orders, from {after['delta_units']:z,.0f} to {after[_LATER]:z,.0f})"
+            )
+        said.append(text)
+    if limit := plan.account.limits.get("stress_loss"):
+        loss = -after.risks["later_stress"].min()
+        if loss > _MUCH_DEEPER * max(limit, after.stress_loss):
+            orders = " with the orders" * bool(plan.orders)
+            said.append(
+                f"the stress loss{orders} is {loss:,.0f}, against its limit of {limit:,.0f}"
+            )
+    settled = f"Once the expiries of {to_date(before.conditions.next_session)} have settled"
+    return BookDoubt("expiry_ahead", f"{settled}, {', and '.join(said)}.", False) if said else None
+
+
+def _leaves_much(measured: Measured, plan: Plan) -> bool:
+    """Beyond the limit; or a future more, and alone riskier than half of the whole book is now."""
+    now, later = (abs(measured[name] or 0.0) for name in ("delta_units", _LATER))
+    if later > max(plan.account.limits.get("delta_units", np.inf), now + 1e-6):
+        return True
+    market = measured.conditions.market
+    daily_move = market.curve.level * market.surface.atm_vol / np.sqrt(TRADING_DAYS_PER_YEAR)
+    added = later - now
+    return bool(added >= plan.menu.front.size and added * daily_move > measured.risks.deviation / 2)

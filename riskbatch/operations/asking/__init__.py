@@ -1,0 +1,1 @@
+"""Questions about a finished day that are answered afresh, and store nothing."""
