@@ -2,7 +2,7 @@
 
 import datetime as dt
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _OF_BOOK = "WHERE underlying = $u AND date = $day AND book = $book"
-_IN_ORDER = "ORDER BY strike IS NOT NULL, quantity < 0, expiry, strike, type, root"
 # The last earlier day with orders, if neither a fill nor a snapshot has said what became of them.
 _UNANSWERED = """
     FROM (SELECT date, sum(abs(filled_quantity)) AS filled FROM issued_orders
@@ -90,13 +89,23 @@ class BookOrders(NamedTuple):
         return f"Scenarios rest on {', '.join(sources[:-1])} and {sources[-1]}."
 
 
+def in_order(orders: Iterable[Row]) -> list[Row]:
+    """Futures before options, and of each the purchases first."""
+
+    def place(order: Row) -> tuple[object, ...]:
+        strike, expiry = order["strike"] or 0, order["expiry"] or dt.date.max
+        return bool(strike), order["quantity"] < 0, expiry, strike, order["type"], order["root"]
+
+    return sorted(orders, key=place)
+
+
 def of_book(views: DuckDBPyConnection, verdict: Verdict, may_be_past: bool = False) -> BookOrders:
     """Unsound orders are withheld, unless a day that is over was asked for by its date."""
     if not verdict.is_sound and not (may_be_past and verdict.is_past):
         return BookOrders(verdict, True, [], None)
     key = {"u": verdict.underlying, "day": verdict.date, "book": verdict.book}
     summary = fetch(views, f"FROM order_summary {_OF_BOOK} AND account = 'real'", **key)
-    orders = fetch(views, f"FROM orders {_OF_BOOK} {_IN_ORDER}", **key)
+    orders = in_order(fetch(views, f"FROM orders {_OF_BOOK}", **key))
     unanswered = fetch(views, _UNANSWERED, **key) if orders and verdict.is_sound else []
     reminder = None
     if unanswered:

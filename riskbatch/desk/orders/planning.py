@@ -10,6 +10,7 @@ from scipy.sparse import diags_array
 from riskbatch.arrays import Floats
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.contracts import Contract, Listing
+from riskbatch.desk.limits import size_of
 from riskbatch.desk.measure import Measured, risks_of
 from riskbatch.desk.orders.board import Account, Board, Menu
 from riskbatch.desk.orders.costs import CostModel
@@ -51,6 +52,15 @@ class Plan(NamedTuple):
     @property
     def cost(self) -> float:
         return float(sum(order.cost for order in self.orders))
+
+    @property
+    def missed_limits(self) -> dict[str, tuple[float, float]]:
+        """By measure, its size after the orders and the limit that this is over."""
+        return {
+            measure: (size, limit)
+            for measure, limit in self.account.limits.items()
+            if (size := size_of(measure, self.after[measure] or 0.0)) > limit
+        }
 
 
 def plan_orders(

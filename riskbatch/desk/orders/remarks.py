@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from riskbatch.desk.limits import size_of
 from riskbatch.desk.orders.planning import Plan
 from riskbatch.desk.orders.safety import STRESS
 from riskbatch.hedging.instruments import Kind
@@ -26,8 +25,7 @@ def no_trade_reason(plan: Plan) -> str | None:
         names = " and ".join(guard.measure for guard in plan.refused_for)
         return f"The orders that were found would have raised {names}, which is not safe."
     if account.aim == "protect":
-        is_missed = any(_missed_limits(plan))
-        return "No order helps enough." if is_missed else "The book is within its limits."
+        return "No order helps enough." if plan.missed_limits else "The book is within its limits."
     if account.aim == "delta":
         why = "a limit bars the futures" if _is_off_target(plan) else "no future is called for"
         return f"The delta is {delta:z,.1f} units and its target {_target(plan):z,.1f}; {why}."
@@ -47,13 +45,11 @@ def remarks(plan: Plan) -> Iterator[str]:
 
 
 def _missed_limits(plan: Plan) -> Iterator[str]:
-    for measure, limit in plan.account.limits.items():
-        if (size := size_of(measure, plan.after[measure] or 0.0)) > limit:
-            yield (
-                f"LIMIT NOT MET: {measure} stays {size - limit:,.0f} over its limit of "
-                f"{limit:,.0f}; {math.ceil(100 * (1 - limit / size))}% of the book would have "
-                "to go."
-            )
+    for measure, (size, limit) in plan.missed_limits.items():
+        yield (
+            f"LIMIT NOT MET: {measure} stays {size - limit:,.0f} over its limit of {limit:,.0f}; "
+            f"{math.ceil(100 * (1 - limit / size))}% of the book would have to go."
+        )
 
 
 def _missed_wishes(plan: Plan) -> Iterator[str]:

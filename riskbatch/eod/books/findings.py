@@ -6,7 +6,6 @@ from itertools import zip_longest
 
 import numpy as np
 
-from riskbatch.desk.book_figures import BookFigures
 from riskbatch.desk.greeks import unit_greeks
 from riskbatch.desk.holdings import BookDoubt
 from riskbatch.desk.orders.planning import Plan
@@ -16,6 +15,7 @@ from riskbatch.desk.uncovered import uncovered_doubt
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.findings import Finding
 from riskbatch.hedging.marks import Valuation
+from riskbatch.market.curve import Curve
 
 _NAMED = 5  # lines or contracts in one finding
 _OWN_FINDINGS = ("incomplete_book", "position_break")  # these are worded below
@@ -24,12 +24,12 @@ _OWN_FINDINGS = ("incomplete_book", "position_break")  # these are worded below
 def book_doubts(
     holdings: Holdings,
     valuation: Valuation,
-    figures: Sequence[BookFigures],
+    curve: Curve,
     settings: OrderSettings,
     plans: Sequence[Plan] = (),
 ) -> list[list[BookDoubt]]:
     """For each book. `valuation` is of the lines that are marked."""
-    books, curve = holdings.books, figures[0].whole.conditions.market.curve
+    books = holdings.books
     delta_money = unit_greeks(valuation, curve)[:, 0] * books.units * curve.level
     gross = np.bincount(books.book, np.abs(delta_money), len(holdings.held))
     found = []

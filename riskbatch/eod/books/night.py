@@ -92,7 +92,9 @@ def desk_night(day: DeskDay, checkpoint: Checkpoint, job: Job, ids: Ids) -> Nigh
     )
     before = (day.last.opening, day.study.outcome) if day.last and day.study.outcome else None
     pnl = book_pnl(holdings, before, day.factors, market, day.history, conditions.spreads)
-    doubts = book_doubts(holdings, valuation, figures, day.mandate.orders, list(plans.values()))
+    doubts = book_doubts(
+        holdings, valuation, market.curve, day.mandate.orders, list(plans.values())
+    )
     rows = [
         *book_rows.summary_rows(holdings, figures, flagged, pnl, day.mandate, ids),
         *book_rows.doubt_rows(holdings, doubts, ids),

@@ -1,16 +1,16 @@
 """The accounts that orders are made for: what each book really holds, and its paper account."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from riskbatch.desk.book_figures import BookFigures
 from riskbatch.desk.contracts import Contract
-from riskbatch.desk.holdings import HEDGE
+from riskbatch.desk.holdings import HEDGE, Line
 from riskbatch.desk.limits import limits_of
 from riskbatch.desk.orders.board import Account
 from riskbatch.desk.orders.paper import STRATEGY, StoredLines
 from riskbatch.desk.settings import Mandate
-from riskbatch.eod.books.holdings import HeldBook, Holdings
+from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.checkpoint import Checkpoint
 from riskbatch.hedging.instruments import Kind, is_linear
 
@@ -23,6 +23,11 @@ def real_accounts(
         day = measured.own.conditions.market.day
         is_own = (books.book == number) & books.is_live(day) & ~books.is_hedge & (books.units != 0)
         is_own &= ~is_linear(books.instruments)
+        own_futures = (
+            line
+            for line in held.lines
+            if line.role == "" and line.contract and line.contract.kind == Kind.FUTURE
+        )
         filled = {
             fill.line.contract: fill.quantity
             for fill in held.fills
@@ -33,8 +38,8 @@ def real_accounts(
                 measured.own,
                 books.instruments[is_own],
                 books.units[is_own],
-                {c: n for c, n in _positions(held, "", day).items() if c.kind == Kind.FUTURE},
-                _positions(held, HEDGE, day),
+                live_positions(own_futures, day),
+                live_positions((line for line in held.lines if line.role == HEDGE), day),
                 mandate.orders.of_book(held.name),
                 limits_of(mandate.limits, held.name),
                 last_orders.live(held.name, holdings.listing, day) | filled,
@@ -55,16 +60,9 @@ def on_paper(real: Account, book: str, holdings: Holdings, last: Checkpoint | No
     )
 
 
-def _positions(book: HeldBook, role: str, day: int) -> dict[Contract, float]:
-    """Of the book's own lines, only the futures and the underlying are gathered."""
+def live_positions(lines: Iterable[Line], day: int) -> dict[Contract, float]:
     totals: dict[Contract, float] = {}
-    for line in book.lines:
-        contract = line.contract
-        if (
-            contract
-            and line.role == role
-            and (role or not contract.is_option)
-            and contract.is_live(day)
-        ):
-            totals[contract] = totals.get(contract, 0.0) + (line.quantity or 0.0)
+    for line in lines:
+        if line.contract and line.contract.is_live(day):
+            totals[line.contract] = totals.get(line.contract, 0.0) + (line.quantity or 0.0)
     return {contract: total for contract, total in totals.items() if total}

@@ -4,11 +4,9 @@ import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from riskbatch.desk.book_figures import BookFigures, measure_books
 from riskbatch.desk.holdings import BookDoubt
-from riskbatch.desk.limits import size_of
 from riskbatch.desk.orders.board import Account
 from riskbatch.desk.orders.planning import Plan, plan_orders
 from riskbatch.desk.orders.quotes import TradableOptions
@@ -17,10 +15,11 @@ from riskbatch.desk.orders.summary import summary
 from riskbatch.desk.orders.tickets import Ticket, tickets
 from riskbatch.eod.books.findings import book_doubts
 from riskbatch.eod.books.holdings import HeldBook
-from riskbatch.eod.books.orders import real_accounts
+from riskbatch.eod.books.orders import live_positions, real_accounts
 from riskbatch.eod.rows.risk_rows import check_rows
+from riskbatch.hedging.marks import Valuation
 from riskbatch.operations.asking.situation import Move, Situation, situations
-from riskbatch.reports.orders import BookOrders
+from riskbatch.reports.orders import BookOrders, in_order
 from riskbatch.reports.query import Row
 from riskbatch.reports.verdict import Verdict
 from riskbatch.workspace.folders import OpenWorkspace
@@ -39,14 +38,14 @@ def replanned(
 ) -> list[BookOrders]:
     found = []
     for now in situations(workspace, underlying, book, None, move):
-        figures, accounts = _measured(now)
+        valuation, figures, accounts = _measured(now)
         plans = _plans(now, accounts)
-        parts = zip(now.holdings.names, figures, plans, _doubts(now, figures, plans), strict=True)
+        parts = zip(now.holdings.names, figures, plans, _doubts(now, valuation, plans), strict=True)
         for name, measured, plan, doubts in parts:
             if not (verdict := now.verdict(name, doubts)).is_sound:
                 found.append(BookOrders(verdict, True, [], None))
                 continue
-            orders = [_as_row(verdict, ticket) for ticket in sorted(tickets(plan), key=_in_order)]
+            orders = in_order(_as_row(verdict, ticket) for ticket in tickets(plan))
             checks, reminder = check_rows(measured, plan), _NOT_ON_RECORD if orders else None
             found.append(BookOrders(verdict, False, orders, summary(plan), reminder, checks))
     return found
@@ -62,10 +61,10 @@ def compared(
     """For each book, a row for each choice, under the job file as it now stands."""
     found = []
     for now in situations(workspace, underlying, book, date, move):
-        figures, accounts = _measured(now)
+        valuation, _, accounts = _measured(now)
         plans = _plans(now, [_aimed(it, aim) for it in accounts for aim in ("none", *_AIMS)])
         by_book = [plans[i : i + 1 + len(_AIMS)] for i in range(0, len(plans), 1 + len(_AIMS))]
-        doubts = _doubts(now, figures, [own[0] for own in by_book])
+        doubts = _doubts(now, valuation, [own[0] for own in by_book])
         for held, own, doubted in zip(now.holdings.held, by_book, doubts, strict=True):
             verdict = now.verdict(held.name, doubted)
             choices = [*_of_aims(own), _holding_less(now, held, own[0])]
@@ -73,10 +72,11 @@ def compared(
     return found
 
 
-def _measured(now: Situation) -> tuple[list[BookFigures], list[Account]]:
-    mandate = now.context.job.mandate
-    figures = measure_books(now.holdings.books, now.conditions, mandate.limits)
-    return figures, real_accounts(now.holdings, figures, mandate, now.last_orders)
+def _measured(now: Situation) -> tuple[Valuation, list[BookFigures], list[Account]]:
+    mandate, books = now.context.job.mandate, now.holdings.books
+    valuation = now.conditions.value(books.instruments)
+    figures = measure_books(books, now.conditions, mandate.limits, valuation)
+    return valuation, figures, real_accounts(now.holdings, figures, mandate, now.last_orders)
 
 
 def _plans(now: Situation, accounts: Sequence[Account]) -> list[Plan]:
@@ -84,28 +84,13 @@ def _plans(now: Situation, accounts: Sequence[Account]) -> list[Plan]:
     return plan_orders(accounts, now.conditions, *place)
 
 
-def _doubts(
-    now: Situation, figures: Sequence[BookFigures], plans: Sequence[Plan]
-) -> list[list[BookDoubt]]:
-    valuation = now.conditions.value(now.holdings.books.instruments)
-    return book_doubts(now.holdings, valuation, figures, now.context.job.orders, plans)
+def _doubts(now: Situation, valuation: Valuation, plans: Sequence[Plan]) -> list[list[BookDoubt]]:
+    curve, settings = now.conditions.market.curve, now.context.job.orders
+    return book_doubts(now.holdings, valuation, curve, settings, plans)
 
 
 def _place(verdict: Verdict) -> Row:
     return {"underlying": verdict.underlying, "date": verdict.date, "book": verdict.book}
-
-
-def _in_order(ticket: Ticket) -> tuple[Any, ...]:
-    """As the stored ones are."""
-    expiry = ticket.expiry or dt.date.max
-    return (
-        bool(ticket.strike),
-        ticket.quantity < 0,
-        expiry,
-        ticket.strike or 0,
-        ticket.type,
-        ticket.root,
-    )
 
 
 def _as_row(verdict: Verdict, ticket: Ticket) -> Row:
@@ -133,7 +118,7 @@ def _of_aims(plans: Sequence[Plan]) -> Iterator[Row]:
         if plan.account.limits != limits:
             example = plan.account.limits[STRESS]
             note = f"No limit is set, so this takes a stress_loss of {example:,.0f}."
-        elif missed := _shares_within_limits(plan):
+        elif missed := plan.missed_limits:
             note = f"It is over its limit on {' and '.join(missed)}."
         if not plan.orders and plan is not plans[0]:
             note = " ".join(filter(None, (figures["no_trade_reason"], note)))
@@ -145,22 +130,12 @@ def _of_aims(plans: Sequence[Plan]) -> Iterator[Row]:
         )
 
 
-def _shares_within_limits(plan: Plan) -> dict[str, float]:
-    """For each limit that is missed, the share of the book that would meet it."""
-    limits = plan.account.limits
-    sizes = {measure: size_of(measure, plan.after[measure] or 0.0) for measure in limits}
-    return {name: limits[name] / size for name, size in sizes.items() if size > limits[name]}
-
-
 def _holding_less(now: Situation, held: HeldBook, idle: Plan) -> Row:
     """Every line in the same proportion, with no regard to whole contracts or to liquidity."""
-    shares, figures, menu = _shares_within_limits(idle), summary(idle), idle.menu
-    share = math.floor(1000 * min(shares.values(), default=_EXAMPLE_SHARE)) / 1000
-    positions: dict[Any, float] = {}
-    for line in held.lines:
-        if line.contract and line.contract.is_live(menu.day):
-            positions[line.contract] = positions.get(line.contract, 0.0) + (line.quantity or 0.0)
-    positions = {contract: quantity for contract, quantity in positions.items() if quantity}
+    shares = [limit / size for size, limit in idle.missed_limits.values()]
+    share = math.floor(1000 * min(shares, default=_EXAMPLE_SHARE)) / 1000
+    figures, menu = summary(idle), idle.menu
+    positions = live_positions(held.lines, menu.day)
     market, roots = now.conditions.market, now.holdings.root_names
     options = TradableOptions(market, menu.listing, roots, idle.account.settings)
     quoted = zip(positions.items(), options.quotes_of(list(positions)), strict=True)

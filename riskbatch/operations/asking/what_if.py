@@ -97,7 +97,7 @@ def _risks(now: Situation, holdings: Holdings) -> list[BookRisk]:
     books, job = holdings.books, now.context.job
     valuation = now.conditions.value(books.instruments)
     figures = measure_books(books, now.conditions, job.limits, valuation)
-    doubts = book_doubts(holdings, valuation, figures, job.orders)
+    doubts = book_doubts(holdings, valuation, now.conditions.market.curve, job.orders)
     risks = [
         _as_risk(now.verdict(name, own), measured)
         for name, own, measured in zip(holdings.names, doubts, figures, strict=True)

@@ -5,7 +5,7 @@ import uuid
 from typing import Any, ClassVar
 
 from sqlalchemy import DateTime, Double, ForeignKey, MetaData, Table, Text
-from sqlalchemy.orm import DeclarativeBase, MappedColumn, mapped_column
+from sqlalchemy.orm import DeclarativeBase, Mapped, MappedColumn, mapped_column
 
 # Rows of the big tables arrive and are read in key order, so SQLite keeps them in the key's tree.
 CLUSTERED = {"sqlite_with_rowid": False}
@@ -28,6 +28,25 @@ class Base(DeclarativeBase):
         str: Text,
         dt.datetime: DateTime,
     }
+
+
+class OrderColumns:
+    """What an order has beside its contract, as computed and as issued."""
+
+    quantity: Mapped[float]
+    price: Mapped[float]
+    bid: Mapped[float | None]  # these three are empty where the quotes do not give them
+    ask: Mapped[float | None]
+    volume: Mapped[float | None]
+    cost: Mapped[float]
+    is_roll: Mapped[bool]
+    is_capped: Mapped[bool]
+    # Orders that were stored before format 0004 lack these.
+    symbol: Mapped[str | None]
+    effect: Mapped[str | None]
+    limit_price: Mapped[float | None]
+    premium: Mapped[float | None]
+    last_trading_day: Mapped[dt.date | None]
 
 
 def key() -> MappedColumn[Any]:

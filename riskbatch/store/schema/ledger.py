@@ -9,7 +9,7 @@ import datetime as dt
 from sqlalchemy import CheckConstraint, ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
-from riskbatch.store.schema.base import Base, key, reference
+from riskbatch.store.schema.base import Base, OrderColumns, key, reference
 
 
 class Statement(Base):
@@ -155,7 +155,7 @@ class Confirmation(Base):
     confirmed_at: Mapped[dt.datetime]
 
 
-class IssuedOrder(Base):
+class IssuedOrder(Base, OrderColumns):
     """An order as a run gave it. A day's orders get a new issue when a restatement changes them."""
 
     __tablename__ = "issued_orders"
@@ -169,24 +169,10 @@ class IssuedOrder(Base):
     expiry: Mapped[dt.date | None]
     strike: Mapped[float | None]
     multiplier: Mapped[float]
-    quantity: Mapped[float]
-    price: Mapped[float]
-    bid: Mapped[float | None]
-    ask: Mapped[float | None]
-    volume: Mapped[float | None]
-    cost: Mapped[float]
-    is_roll: Mapped[bool]
-    is_capped: Mapped[bool]
     issued_at: Mapped[dt.datetime]
     last_file_id: Mapped[int]  # the last that had been loaded by then
     is_hindsight: Mapped[bool]  # a later day had been done before, so nobody could send it
     filled_quantity: Mapped[float]
-    # Orders that were stored before format 0004 lack these.
-    symbol: Mapped[str | None]
-    effect: Mapped[str | None]
-    limit_price: Mapped[float | None]
-    premium: Mapped[float | None]
-    last_trading_day: Mapped[dt.date | None]
 
 
 class PastBreach(Base):

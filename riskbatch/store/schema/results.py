@@ -5,7 +5,7 @@ import datetime as dt
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, MappedColumn, mapped_column
 
-from riskbatch.store.schema.base import CLUSTERED, Base, key, owner, reference
+from riskbatch.store.schema.base import CLUSTERED, Base, OrderColumns, key, owner, reference
 
 
 class Strategy(Base):
@@ -283,23 +283,8 @@ class PositionBreak(_OfContract):
     stated: Mapped[float]
 
 
-class Order(_OfContract):
+class Order(_OfContract, OrderColumns):
     __tablename__ = "orders"
-
-    quantity: Mapped[float]
-    price: Mapped[float]
-    bid: Mapped[float | None]  # these three are empty where the quotes do not give them
-    ask: Mapped[float | None]
-    volume: Mapped[float | None]
-    cost: Mapped[float]
-    is_roll: Mapped[bool]
-    is_capped: Mapped[bool]
-    # Orders that were stored before format 0004 lack these.
-    symbol: Mapped[str | None]
-    effect: Mapped[str | None]
-    limit_price: Mapped[float | None]
-    premium: Mapped[float | None]
-    last_trading_day: Mapped[dt.date | None]
 
 
 class OrderPlan(_OfPortfolio):
