@@ -19,6 +19,7 @@ from pyarrow import csv, parquet
 
 from riskbatch.market.synthetic import simulate_quotes
 
+RELEASE = "3b12bd0"  # the last release, which this one is timed against
 # A child inherits its parent's peak memory, so a small process starts each one and reports it.
 _LAUNCHER = (
     "import os, subprocess, sys\n"
@@ -71,6 +72,17 @@ def copy_of(home: Path) -> Iterator[Path]:
         copy = shutil.copytree(home, Path(scratch) / "workspace")
         os.sync()  # or the first timed fsync pays for the copy
         yield copy
+
+
+def install_release(site: Path) -> None:
+    """Its code alone, so that both releases run on the same libraries."""
+    with tempfile.TemporaryDirectory() as source:
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+        options = ["--quiet", "--no-deps", "--no-build-isolation", "--target", str(site)]
+        subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
 
 
 def real_file(name: str, folder: str = "history") -> Path | None:

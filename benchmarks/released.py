@@ -4,9 +4,6 @@ Both have a trained model, earlier nights and a book. This release also has fill
 """
 
 import datetime as dt
-import subprocess
-import sys
-import tempfile
 from collections import defaultdict
 from contextlib import ExitStack
 from functools import partial
@@ -19,10 +16,12 @@ from pyarrow import csv
 
 from benchmarks.large_night import simulated_chain
 from benchmarks.processes import (
+    RELEASE,
     copy_of,
     dates_of,
     frozen_workspace,
     history,
+    install_release,
     prepared,
     real_file,
     riskbatch,
@@ -30,22 +29,10 @@ from benchmarks.processes import (
 from benchmarks.timing import Row, show
 from riskbatch.reports.query import query
 
-RELEASE = "a189ac9"
 ROUNDS = 5
 N_NIGHTS, N_POSITIONS = 7, 1000
 QUERY = "select * from hedge_error_summary"
 LIMITS = '[limits."*"]\ndelta_units = 5000\nvega_per_point = 1e5\nvalue_at_risk = 1e7\n'
-
-
-def install_release(site: Path) -> None:
-    """Its code alone, so that both releases run on the same libraries."""
-    with tempfile.TemporaryDirectory() as source:
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1]
-        )
-        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-        options = ["--quiet", "--no-deps", "--no-build-isolation", "--target", str(site)]
-        subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
 
 
 def chain_files(name: str, folder: Path) -> list[Path]:

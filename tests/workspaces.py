@@ -50,6 +50,7 @@ RESULT_VIEWS = {
     "paper_hedges": "*",
     "book_pnl": "*",
     "stress_grid": "*",
+    "pnl_profile": "*",
     "expiry_ladder": "*",
 }
 

@@ -42,8 +42,16 @@ def stress_points(named: Sequence[StressScenario]) -> list[StressPoint]:
 def stress_pnl(
     valuation: Valuation, weights: csr_array, curve: Curve, points: Sequence[StressPoint]
 ) -> Floats:
-    """(portfolios, points), before financing. As days pass, forwards close in on the index."""
-    move, vol_move, days = np.array([(0, 0, 0), *(point[1:] for point in points)], float).T
+    """(portfolios, points), before financing."""
+    return moved_pnl(valuation, weights, curve, np.array([point[1:] for point in points], float).T)
+
+
+def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Floats) -> Floats:
+    """As `stress_pnl`, for (3, points) of the index's moves, the vols' and the days that pass.
+
+    As days pass, forwards close in on the index.
+    """
+    move, vol_move, days = np.column_stack((np.zeros(3), points))
     growth, years = 1 + move / 100, days / DAYS_PER_YEAR
     marks, legs = valuation.marks, valuation.replication.legs
     settles = np.maximum(legs["settles"], curve.day + 1)

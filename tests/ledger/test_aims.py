@@ -69,6 +69,32 @@ def test_before_and_after_are_what_a_what_if_measures(evening):
     assert f"a debit of {plan['premium']:,.0f}" in said and "BREACH" in said
 
 
+def test_the_profile_is_the_stress_grid_at_once_and_the_payoff_at_expiry(evening):
+    evening.run()
+    held = rows(evening, "FROM book_positions WHERE book = 'straddle' ORDER BY strike")
+    points = rows(evening, "FROM pnl_profile WHERE book = 'straddle' ORDER BY index_level")
+    assert {point["expiry"] for point in points} == {held[0]["expiry"]}
+    assert min(abs(point["index_level"] - held[0]["strike"]) for point in points) < 1e-6
+    for point in points:
+        level, payoff = point["index_level"], 0
+        for line in held:
+            gap = level - (line["strike"] or 0)
+            worth = max(-gap if line["type"] == "put" else gap, 0)
+            payoff += line["units"] * (worth - line["mark"])
+        assert point["pnl_at_expiry"] == pytest.approx(payoff, abs=1)
+
+    orders = write(evening, "o.csv", fills_of(evening.orders(book="straddle").to_pylist(), SECOND))
+    tried = {
+        row["measure"]: [row["value"], row["after"]]
+        for row in evening.risk(with_trades=orders).to_pylist()
+        if row["section"] == "stress"
+    }
+    at = {point["index_move_pct"]: [point["pnl"], point["pnl_after_orders"]] for point in points}
+    for move in (-20, -5, 2, 10):
+        assert at[move] == pytest.approx(tried[f"index {move:+}% vol +0 days 0"])
+        assert at[move][0] != pytest.approx(at[move][1])
+
+
 def test_the_comparison_has_every_choice_and_an_unset_aim_points_to_it(evening):
     assert "orders --compare" in riskbatch("-C", evening.home, "orders").stdout
     choices = {r["choice"]: r for r in evening.orders(book="straddle", compare=True).to_pylist()}

@@ -9,6 +9,7 @@ from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.marking import report_lines
 from riskbatch.desk.orders.paper import stored_orders
 from riskbatch.desk.orders.planning import plan_orders
+from riskbatch.desk.profile import profiles
 from riskbatch.desk.settings import Mandate
 from riskbatch.eod.analysis import DayAnalysis
 from riskbatch.eod.books.findings import book_doubts, book_findings
@@ -101,6 +102,7 @@ def desk_night(day: DeskDay, checkpoint: Checkpoint, job: Job, ids: Ids) -> Nigh
     before = (day.last.opening, day.study.outcome) if day.last and day.study.outcome else None
     pnl = book_pnl(holdings, before, day.factors, market, day.history, conditions.spreads)
     doubts = book_doubts(holdings, valuation, market, day.mandate.orders, list(plans.values()))
+    drawn = profiles(books, valuation, list(plans.values()), conditions, holdings.listing)
     rows = [
         *book_rows.summary_rows(holdings, figures, flagged, pnl, day.mandate, ids),
         *book_rows.doubt_rows(holdings, doubts, ids),
@@ -109,6 +111,7 @@ def desk_night(day: DeskDay, checkpoint: Checkpoint, job: Job, ids: Ids) -> Nigh
         ),
         *book_rows.explain_rows(holdings, pnl, day.sessions[0], ids),
         *risk_rows.measured_rows(figures, plans, ids),
+        *risk_rows.profile_rows(holdings.names, drawn, ids),
         *risk_rows.stress_rows(day.analysis, day.study, holdings, day.history, job, ids),
         *order_rows.order_rows(plans, ids),
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskbatch.desk.book_figures import LADDER_MEASURES, BookFigures
 from riskbatch.desk.orders.planning import Plan
+from riskbatch.desk.profile import Profile
 from riskbatch.eod.analysis import DayAnalysis
 from riskbatch.eod.books.holdings import Holdings
 from riskbatch.eod.end_of_day import DayResult
@@ -67,6 +68,24 @@ def measured_rows(
         if records := [SimpleNamespace(**row) for rows in by_book for row in rows]:
             place = {"portfolio_id": books.repeat([len(rows) for rows in by_book])}
             yield table, place | columns_of(table, records, *vars(records[0]))
+
+
+def profile_rows(names: Sequence[str], profiles: Sequence[Profile], ids: Ids) -> Iterator[Rows]:
+    sizes = [len(profile.index_move_pct) for profile in profiles]
+    before, after = np.concatenate([profile.pnl for profile in profiles], axis=-1)
+    yield (
+        results.ProfilePoint,
+        {
+            "portfolio_id": ids.portfolios(names).repeat(sizes),
+            "ordinal": np.concatenate([np.arange(size) for size in sizes]),
+            "index_move_pct": np.concatenate([profile.index_move_pct for profile in profiles]),
+            "pnl": before[0],
+            "pnl_after_orders": after[0],
+            "expiry": np.array([profile.expiry for profile in profiles], "M8[D]").repeat(sizes),
+            "pnl_at_expiry": before[1],
+            "pnl_at_expiry_after_orders": after[1],
+        },
+    )
 
 
 def ladder_rows(book: BookFigures) -> list[dict[str, Any]]:

@@ -345,6 +345,18 @@ class StressPoint(_OfPortfolio):
     pnl: Mapped[float]
 
 
+class ProfilePoint(_OfPortfolio):
+    __tablename__ = "profile_points"
+
+    ordinal: Mapped[int] = key()
+    index_move_pct: Mapped[float]
+    pnl: Mapped[float]
+    pnl_after_orders: Mapped[float]
+    expiry: Mapped[dt.date | None]  # this and those below are empty for a book without options
+    pnl_at_expiry: Mapped[float | None]
+    pnl_at_expiry_after_orders: Mapped[float | None]
+
+
 class Exposure(_OfPortfolio):
     __tablename__ = "exposures"
 
