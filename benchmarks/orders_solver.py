@@ -74,7 +74,7 @@ def measure() -> list[Row]:
     for problem in (random_problem(seed, 5, 4) for seed in range(200)):
         held = problem.programme.held
         every = np.array(list(product(range(-20, 21), *[range(-4, 5)] * 4))) + held
-        best, idle = problem.score(every).min(), problem.score(held)
+        best, idle = min(map(problem.score, every)), problem.score(held)
         losses.append((problem.score(optimise(problem)) - best) / max(idle - best, 1e-9))
     note = (
         f"objective at most {max(gaps):+.1e} from CVXPY's; on 200 small cases rounding finds the "

@@ -4,9 +4,6 @@ These two names are the public API. Every module is internal and may change.
 """
 
 from riskbatch.api import Workspace
-from riskbatch.caches import watch_kernels
 from riskbatch.errors import RiskbatchError
 
 __all__ = ["RiskbatchError", "Workspace"]
-
-watch_kernels()

@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from logging.handlers import QueueHandler
 from typing import Any, Protocol
 
-from riskbatch import caches
 from riskbatch.eod import workers
 from riskbatch.stopping import stop_if_requested, stop_requested
 
@@ -113,7 +112,6 @@ def _begin(stopped: Any, sink: Any, level: int) -> None:
     logging.getLogger().addHandler(_ToParent(sink))
     logging.getLogger("riskbatch").setLevel(level)
     gc.set_threshold(500_000)
-    caches.loads_quickly = True
 
 
 def _relay(records: Any) -> None:

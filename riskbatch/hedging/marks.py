@@ -78,6 +78,10 @@ class Valuation:
         """Per instrument, in index points or in its share's."""
         return self.replication.weights @ self.marks.price + self.linear_prices
 
+    @cached_property
+    def untouched_barriers(self) -> Ints:
+        return np.flatnonzero(has_barrier(self.instruments) & ~self.is_touched)
+
     def leg_carry(self, curve: Curve) -> Floats:
         """How fast each leg's forward closes in on its underlying, yearly."""
         settles = np.maximum(self.replication.legs["settles"], curve.day + 1)

@@ -11,8 +11,12 @@ import numpy as np
 
 from riskbatch.arrays import DAYS_PER_YEAR, Floats, Ints
 from riskbatch.indexing import OptionalRows
+from riskbatch.kernels import Compiler
+from riskbatch.market import surface as surfaces
 from riskbatch.market.contracts import Records, find
-from riskbatch.market.surface import Surface
+from riskbatch.market.surface import Surface, cubic
+
+kernel = Compiler(borrows_from=(surfaces,), checksum="ee42124f")
 
 _N_KNOTS = 25  # of a cubic B-spline in u = z/√(z² + 16), z being m in standard deviations
 _WING = 4.0
@@ -33,13 +37,10 @@ class Smiles:
 
     def vol(self, expiry: OptionalRows, tau: Floats, m: Floats) -> Floats:
         """Of options along the first axis. One whose expiry is not quoted has the surface's."""
-        tau, m = np.broadcast_arrays(tau, m)
-        vol, rows = self.surface.vol(tau, m), expiry.is_found
-        first, weights = _splines(self.surface, tau[rows], m[rows])
-        first += _N_KNOTS * expiry.found.reshape(-1, *[1] * (m.ndim - 1))
-        flat = self.coefficients.ravel()
-        vol[rows] *= np.exp(sum(weight * flat[first + i] for i, weight in enumerate(weights)))
-        return vol
+        vol, places = self.surface.vol(tau, m), _places(self.surface, tau, m)
+        by_option = places.reshape(len(places), places[:1].size)
+        logs = _corrections(self.coefficients, expiry.index, by_option)
+        return vol * np.exp(logs).reshape(vol.shape)
 
     def skew(self, expiry: OptionalRows, tau: Floats, m: Floats) -> Floats:
         """∂vol/∂m."""
@@ -62,8 +63,8 @@ def fit_smiles(
 ) -> Smiles:
     """Fit implied vols whose logarithms have the standard deviations `noise`, robustly."""
     expiries, starts, row = np.unique(expiry_keys(series), return_index=True, return_inverse=True)
-    first, values = _splines(surface, tau, m)
-    columns, splines = first + np.arange(4)[:, None], np.array(values)
+    first, splines = _splines(_places(surface, tau, m))
+    columns = first + np.arange(4)[:, None]
     cells = ((row * _N_KNOTS + columns)[:, None] * _N_KNOTS + columns).ravel()
     target, shape = np.log(vol / surface.vol(tau, m)), (len(expiries), _N_KNOTS, -1)
     growth = np.hypot(1, _SHORT_DAYS / DAYS_PER_YEAR / tau[starts])
@@ -80,19 +81,33 @@ def fit_smiles(
     return Smiles(surface, expiries, coefficients)
 
 
-def _splines(surface: Surface, tau: Floats, m: Floats) -> tuple[Ints, tuple[Floats, ...]]:
-    """The first of the four B-splines that are not zero at each point, and their values."""
+def _places(surface: Surface, tau: Floats, m: Floats) -> Floats:
+    """Positions on the grid of knots, from 0 to its number of intervals."""
     z = m / (surface.reference_vol * np.sqrt(np.maximum(tau, 1e-6)))
-    x = (1 + z / np.sqrt(z * z + _WING**2)) / 2 * (_N_KNOTS - 3)
-    first = np.clip(np.nan_to_num(x).astype(int), 0, _N_KNOTS - 4)
-    a = x - first
-    b = 1 - a
-    return first, (
-        b * b * b / 6,
-        2 / 3 - a * a * (1 - a / 2),
-        2 / 3 - b * b * (1 - b / 2),
-        a * a * a / 6,
-    )
+    return (1 + z / np.sqrt(z * z + _WING**2)) / 2 * (_N_KNOTS - 3)
+
+
+@kernel()
+def _splines(places: Floats) -> tuple[Ints, Floats]:
+    """The first of the four B-splines that are not zero at each place, and their (4, n) values."""
+    first, values = np.empty(len(places), np.int64), np.empty((4, len(places)))
+    for point in range(len(places)):
+        first[point], splines = cubic(places[point], _N_KNOTS)
+        for i in range(4):
+            values[i, point] = splines[i]
+    return first, values
+
+
+@kernel()
+def _corrections(coefficients: Floats, expiries: Ints, places: Floats) -> Floats:
+    """ln(smile/surface) at (options, n) places. An option whose expiry is −1 has no smile."""
+    logs = np.zeros(places.shape)
+    for option in range(len(places)):
+        for point in range(places.shape[1] if expiries[option] >= 0 else 0):
+            first, splines = cubic(places[option, point], _N_KNOTS)
+            for i in range(4):
+                logs[option, point] += splines[i] * coefficients[expiries[option], first + i]
+    return logs
 
 
 @cache

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from riskbatch.arrays import Floats
+from riskbatch.kernels import Compiler
 from riskbatch.pricing import black
+
+kernel = Compiler()
 
 # The grid and the axes are part of the stored format: a change needs a migration.
 _N_U, _N_T = 19, 8
@@ -30,9 +32,9 @@ class Surface:
     coefficients: Floats
 
     def vol(self, tau: ArrayLike, m: ArrayLike) -> Floats:
-        tau, m = np.broadcast_arrays(tau, m)
-        u, t = self._axes(tau.ravel(), m.ravel())
-        return np.exp(_evaluate(self.coefficients, u, t)).reshape(m.shape)
+        u, t = self._axes(np.asarray(tau), np.asarray(m))
+        t = t + np.zeros(u.shape)
+        return np.exp(_evaluate(self.coefficients, u.ravel(), t.ravel())).reshape(u.shape)
 
     @property
     def atm_vol(self) -> float:
@@ -101,8 +103,8 @@ def _penalty_bands() -> Floats:
     return np.array([np.pad(np.diag(penalty, -k), (0, k)) for k in range(3 * _N_T + 4)])
 
 
-@njit(cache=True)
-def _cubic(x: float, n: int) -> tuple[int, tuple[float, float, float, float]]:
+@kernel()
+def cubic(x: float, n: int) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four uniform cubic B-splines that are non-zero at x, and their values."""
     first = max(min(int(x), n - 4), 0)
     a = x - first
@@ -111,12 +113,12 @@ def _cubic(x: float, n: int) -> tuple[int, tuple[float, float, float, float]]:
     return first, (b * b * b / 6, inner[0], inner[1], a * a * a / 6)
 
 
-@njit(cache=True)
+@kernel()
 def _evaluate(coefficients: Floats, u: Floats, t: Floats) -> Floats:
     values = np.empty(len(u))
     for row in range(len(u)):
-        i, along_u = _cubic(u[row], _N_U)
-        j, along_t = _cubic(t[row], _N_T)
+        i, along_u = cubic(u[row], _N_U)
+        j, along_t = cubic(t[row], _N_T)
         total = 0.0
         for a in range(4):
             for b in range(4):
@@ -125,7 +127,7 @@ def _evaluate(coefficients: Floats, u: Floats, t: Floats) -> Floats:
     return values
 
 
-@njit(cache=True)
+@kernel()
 def _normal_equations(
     u: Floats, t: Floats, target: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
@@ -134,8 +136,8 @@ def _normal_equations(
     right = np.zeros(_N_U * _N_T)
     values, columns = np.empty(16), np.empty(16, np.int64)
     for row in range(len(u)):
-        i, along_u = _cubic(u[row], _N_U)
-        j, along_t = _cubic(t[row], _N_T)
+        i, along_u = cubic(u[row], _N_U)
+        j, along_t = cubic(t[row], _N_T)
         for a in range(16):
             values[a] = along_u[a // 4] * along_t[a % 4]
             columns[a] = (i + a // 4) * _N_T + j + a % 4

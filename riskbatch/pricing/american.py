@@ -12,10 +12,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from riskbatch.arrays import DAYS_PER_YEAR, Floats
+from riskbatch.kernels import Compiler
+from riskbatch.pricing import black, elementary
 from riskbatch.pricing.black import scalar_call
+
+kernel = Compiler(borrows_from=(black, elementary), checksum="aaeee9f9")
 
 _FEWEST_STEPS, _MOST_STEPS = 130, 800  # between those, one a day
 _SPACING, _HALF_WIDTH = 0.1, 50  # in standard deviations at expiry; in points of the grid
@@ -96,7 +99,7 @@ def _table(terms: Exercise) -> _Table:
     return _Table(np.full((_N_VOLS, 2 * _HALF_WIDTH + 1), np.nan), by_step, chances)
 
 
-@njit(cache=True)
+@kernel()
 def _solve(
     table: Floats, by_step: Floats, sign: float, years: float, lowest: float, highest: float
 ) -> None:
@@ -110,7 +113,7 @@ def _solve(
             )
 
 
-@njit(cache=True)
+@kernel()
 def _premiums(by_step: Floats, sign: float, spacing: float) -> Floats:
     """Only the dividends' size depends on y0, so a cubic through four values of it serves."""
     forward = np.exp(spacing * np.arange(-_HALF_WIDTH, _HALF_WIDTH + 1))
@@ -130,7 +133,7 @@ def _premiums(by_step: Floats, sign: float, spacing: float) -> Floats:
     return premiums
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _step_back(by_step: Floats, sign: float, forward: Floats, todays: float) -> Floats:
     """Explicit steps from the expiry, in which the forward keeps its mean exactly."""
     n_steps = by_step.shape[1] - 1
@@ -153,12 +156,12 @@ def _step_back(by_step: Floats, sign: float, forward: Floats, todays: float) -> 
     return later
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _row_of(vol: float) -> float:
     return math.log(max(vol, _LOWEST_VOL) / _LOWEST_VOL) / math.log(_VOL_RATIO)
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _cubic(position: float, n: int) -> tuple[int, tuple[float, float, float, float]]:
     """The first of four points, and their weights in Catmull and Rom's spline."""
     first = min(max(int(position) - 1, 0), n - 4)
@@ -172,7 +175,7 @@ def _cubic(position: float, n: int) -> tuple[int, tuple[float, float, float, flo
     )
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _read(
     table: Floats,
     chances: Floats,

@@ -10,11 +10,14 @@ Arguments broadcast as in NumPy and may be scalars. A NaN argument gives NaN.
 import math
 
 import numpy as np
-from numba import njit
 from scipy.special import erfcx, ndtr, ndtri
 
 from riskbatch.arrays import Floats
+from riskbatch.kernels import Compiler
+from riskbatch.pricing import elementary
 from riskbatch.pricing.elementary import exp, inlined, polynomial
+
+kernel = Compiler(borrows_from=(elementary,), checksum="5d2ec2df")
 
 _SQRT_HALF = math.sqrt(0.5)
 _DENSITY_AT_ZERO = 1.0 / math.sqrt(2.0 * math.pi)
@@ -68,7 +71,7 @@ def implied_vol(otm: Floats | float, m: Floats | float, tau: Floats | float) -> 
         return s / np.sqrt(np.where(np.greater(tau, 0.0), tau, np.nan))
 
 
-@njit(cache=True, forceinline=True, fastmath={"contract"}, error_model="numpy")
+@kernel(forceinline=True, fastmath={"contract"}, error_model="numpy")
 def scalar_call(m: float, exp_m: float, total_vol: float) -> float:
     """c for use inside compiled loops, given e^m and vol·√τ. Accurate to 1e-14 of the forward.
 
@@ -108,12 +111,12 @@ def _total_vol(tau: Floats | float, vol: Floats | float) -> Floats:
     return np.maximum(vol * np.sqrt(np.maximum(tau, 0.0)), _LEAST_TOTAL_VOL)
 
 
-@njit(cache=True)
+@kernel()
 def _normal(x: float) -> float:
     return 0.5 * math.erfc(-_SQRT_HALF * x)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _total_vols(call: Floats, m: Floats, first_d1: Floats) -> Floats:
     """Solves c(m, s) = call for m ≥ 0 by Halley's method on ln c, which is concave in s."""
     result = np.empty(call.size)

@@ -2,9 +2,6 @@
 
 A call into the C library stops LLVM from vectorising the loop around it. These are argument
 reduction plus a Taylor series, good to about 1e-15, and run several lanes at a time.
-
-Numba's cache watches only the file of the cached function: after a change here, delete the
-`__pycache__` folders of the callers.
 """
 
 import math

@@ -20,6 +20,8 @@ import numpy as np
 from numba import njit
 
 from riskbatch.arrays import Floats
+from riskbatch.kernels import Compiler
+from riskbatch.pricing import elementary
 from riskbatch.pricing.elementary import (
     FAST_MATH,
     complex_exp,
@@ -29,6 +31,8 @@ from riskbatch.pricing.elementary import (
     inlined,
     reciprocal,
 )
+
+kernel = Compiler(borrows_from=(elementary,), checksum="5d2ec2df")
 
 # The rule's error falls as exp(−2πω/step). This fixes that exponent, and so the step.
 _EXPONENT = 25.0
@@ -52,7 +56,7 @@ Parameters = tuple[float, float, float, float, float]  # v0, κ, θ, σ, ρ
 _internal = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def invert(parameters: Parameters, m: Floats, tau: Floats) -> Floats:
     """Rows c, c − ∂c/∂m, and ∂c/∂(v0, κ, θ, σ, ρ): shape (7, n).
 

@@ -1,23 +1,19 @@
 """Full revaluation: every vanilla leg repriced by Black's formula in every scenario."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
-from riskbatch.arrays import Bools, Floats, Ints
-from riskbatch.hedging.instruments import has_barrier
+from riskbatch.arrays import Floats, Ints
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.day import Market
 from riskbatch.market.history import move_weights
 from riskbatch.model.basis import Basis
-from riskbatch.pricing import black
-from riskbatch.pricing.black import scalar_call
+from riskbatch.pricing import black, repricing
 from riskbatch.risk.scenarios import Scenarios
 
-_EXACT_SMILES = 64
-_LOWEST_VOL = 0.25  # of today's
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -33,100 +29,67 @@ def revalue(
     A leg keeps its spread to its smile and slides along that as the forward moves. A
     barrier is tested against the scenario's final level only.
     """
-    replication, surface = valuation.replication, market.surface
-    held = weights @ replication.weights
-    barriers, on_touch = _untouched_barriers(valuation)
-    legs = np.union1d(held.indices, on_touch.indices)
-    legs = legs[valuation.marks.scale[legs] > 0]
-    held = held[:, legs]
-    marks = valuation.marks
+    marks, surface = valuation.marks, market.surface
+    legs, held = held_legs(valuation, weights)
     tau, m, vol, scale = marks.tau[legs], marks.m[legs], marks.vol[legs], marks.scale[legs]
     is_call = marks.is_call[legs]
     early, premium = marks.early, marks.early_slopes.price[legs]
     today = held @ (scale * (black.call_price(m, tau, vol) + np.expm1(m) * ~is_call + premium))
     underlying = weights @ valuation.linear_exposures
-    loadings = {
-        False: move_weights(surface, tau, m) * vol[:, None],
-        True: basis.vol_loadings(surface, tau, m) if basis else np.empty((len(legs), 0)),
-    }
+
+    @cache
+    def loadings(on_factors: bool) -> Floats:
+        if not on_factors:
+            return move_weights(surface, tau, m) * vol[:, None]
+        return basis.vol_loadings(surface, tau, m) if basis else np.empty((len(legs), 0))
 
     def pnl(scenarios: Scenarios) -> Floats:
         returns, remaining = scenarios.log_returns, np.maximum(tau - scenarios.years, 0)
-        nodes = _smile_nodes(returns)
+        nodes, positions = scenarios.smile_nodes
         smile = marks.slid(legs, remaining[:, None], m[:, None] - nodes)
-        positions = np.interp(returns, nodes, np.arange(len(nodes)) * (1 - 1e-12))
+        exposed = np.ascontiguousarray(loadings(scenarios.moves_factors))
         result = np.outer(underlying, np.expm1(returns)) - today[:, None]
-        size = max(_CELLS_AT_ONCE // max(len(legs), len(barriers), 1), 1)
+        size = max(_CELLS_AT_ONCE // max(len(legs), len(valuation.untouched_barriers), 1), 1)
         for start in range(0, len(returns), size):
             part = slice(start, start + size)
-            shifts = loadings[scenarios.moves_factors] @ scenarios.shocks[part].T
-            prices = _reprice(
-                m, remaining, scale, is_call, smile, shifts, returns[part], positions[part]
-            )
-            if early.groups:  # `shifts` now has the vols
-                y = returns[part] - m[:, None]
-                early.add_premiums(prices, legs, scale * np.exp(m), y, shifts, scenarios.years)
+            moves, shocks = returns[part].copy(), scenarios.shocks[part].T.copy()
+            vols = repricing.scenario_vols(smile, positions[part], exposed, shocks)
+            prices = repricing.scenario_prices(m, remaining, scale, is_call, vols, moves)
+            if early.groups:
+                y = moves - m[:, None]
+                early.add_premiums(prices, legs, scale * np.exp(m), y, vols, scenarios.years)
             result[:, part] += held @ prices
-            levels = valuation.level * np.exp(returns[part])
-            result[:, part] += touch_pnl(valuation, weights, legs, prices, levels)
+            if len(valuation.untouched_barriers):
+                levels = valuation.level * np.exp(moves)
+                result[:, part] += touch_pnl(valuation, weights, legs, prices, levels)
         return result
 
     return [pnl(scenarios) for scenarios in sets]
 
 
+def held_legs(valuation: Valuation, weights: csr_array) -> tuple[Ints, csr_array]:
+    """The live legs that portfolios hold, or would after a touch, and the amounts of those."""
+    held, is_needed = (
+        weights @ valuation.replication.weights,
+        np.zeros_like(valuation.marks.is_call),
+    )
+    is_needed[held.indices] = True
+    if len(valuation.untouched_barriers):
+        is_needed[_change_on_touch(valuation).indices] = True
+    legs = np.flatnonzero(is_needed & (valuation.marks.scale > 0))
+    return legs, held if len(legs) == len(is_needed) else held[:, legs]
+
+
 def touch_pnl(
     valuation: Valuation, weights: csr_array, legs: Ints, prices: Floats, levels: Floats
-) -> Floats | float:
-    """What touched barriers add to each portfolio, given (legs, scenarios) prices."""
-    barriers, on_touch = _untouched_barriers(valuation)
-    if not len(barriers):
-        return 0.0
-    touches = levels <= valuation.instruments["barrier"][barriers, None]
-    return weights[:, barriers] @ (on_touch[:, legs] @ prices * touches)
-
-
-def _untouched_barriers(valuation: Valuation) -> tuple[Ints, csr_array]:
-    """Their rows, and the change that a touch makes to their legs."""
-    barriers = np.flatnonzero(has_barrier(valuation.instruments) & ~valuation.is_touched)
-    replication = valuation.replication
-    if not len(barriers):
-        return barriers, csr_array((0, len(replication.legs)))
-    return barriers, replication.if_touched[barriers] - replication.weights[barriers]
-
-
-def _smile_nodes(returns: Floats) -> Floats:
-    """The returns at which the surface is read: all if they are few, else a grid dense near 0."""
-    nodes = np.union1d(returns, (0.0, 1e-9))
-    if len(nodes) <= _EXACT_SMILES:
-        return nodes
-    steps = np.linspace(0, 1, 14) ** 2
-    return np.union1d(nodes[0] * steps, nodes[-1] * steps)
-
-
-@njit(cache=True)
-def _reprice(
-    m: Floats,
-    tau: Floats,
-    scale: Floats,
-    is_call: Bools,
-    smile: Floats,
-    shifts: Floats,
-    returns: Floats,
-    positions: Floats,
 ) -> Floats:
-    """(legs, scenarios) prices, discounted to today; `positions` place the returns in `smile`.
+    """What touched barriers add to each portfolio, given (legs, scenarios) prices."""
+    barriers = valuation.untouched_barriers
+    touches = levels <= valuation.instruments["barrier"][barriers, None]
+    return weights[:, barriers] @ (_change_on_touch(valuation)[:, legs] @ prices * touches)
 
-    It leaves the vols in `shifts`.
-    """
-    prices = np.empty(shifts.shape)
-    growth = np.exp(returns)
-    for leg in range(len(m)):
-        k, root_tau = np.exp(m[leg]), np.sqrt(tau[leg])
-        for s in range(len(returns)):
-            node = int(positions[s])
-            share = positions[s] - node
-            vol = smile[leg, node] * (1 - share) + smile[leg, node + 1] * share
-            vol = shifts[leg, s] = max(vol + shifts[leg, s], _LOWEST_VOL * vol)
-            price = growth[s] * scalar_call(m[leg] - returns[s], k / growth[s], vol * root_tau)
-            prices[leg, s] = scale[leg] * (price if is_call[leg] else price - growth[s] + k)
-    return prices
+
+def _change_on_touch(valuation: Valuation) -> csr_array:
+    """In the legs of each untouched barrier."""
+    barriers, replication = valuation.untouched_barriers, valuation.replication
+    return replication.if_touched[barriers] - replication.weights[barriers]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _FILTER_DECAY = 0.94
 _UNDERLYING_MOVES = np.array([-20, -10, -5, -2, 0, 2, 5, 10, 20]) / 100
 _FACTOR_MOVES = np.array([-1.0, 0.0, 1.0, 2.0, 4.0])
 _REPLAYS_PER_TAIL = 15
+_EXACT_SMILES = 64
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,25 @@ class Scenarios:
     shocks: Floats
     moves_factors: bool
     years: float  # the time that passes
-    numbers: Ints | None = None  # in the whole set, if these are only some of it
+    # If these are only some of a set: their numbers in it, and the nodes of its smiles.
+    numbers: Ints | None = None
+    nodes: Floats | None = None
+
+    @cached_property
+    def smile_nodes(self) -> tuple[Floats, Floats]:
+        """The returns at which smiles are read, and each scenario's position among those.
+
+        They are all the returns if these are few, and else a grid that is dense near 0.
+        """
+        nodes = np.union1d(self.log_returns, (0.0, 1e-9)) if self.nodes is None else self.nodes
+        if len(nodes) > _EXACT_SMILES:
+            steps = np.linspace(0, 1, 14) ** 2
+            nodes = np.union1d(nodes[0] * steps, nodes[-1] * steps)
+        return nodes, np.interp(self.log_returns, nodes, np.arange(len(nodes)) * (1 - 1e-12))
 
     def only(self, kept: Ints) -> "Scenarios":
-        returns, shocks = self.log_returns[kept], self.shocks[kept]
-        return replace(self, log_returns=returns, shocks=shocks, numbers=kept)
+        returns, shocks, nodes = self.log_returns[kept], self.shocks[kept], self.smile_nodes[0]
+        return replace(self, log_returns=returns, shocks=shocks, numbers=kept, nodes=nodes)
 
 
 def model_scenarios(

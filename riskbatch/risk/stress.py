@@ -12,7 +12,7 @@ from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.curve import Curve
 from riskbatch.market.moved import moved_vol
-from riskbatch.pricing import black
+from riskbatch.pricing.repricing import call_prices
 from riskbatch.risk.revaluation import touch_pnl
 from riskbatch.risk.settings import StressScenario
 
@@ -60,7 +60,7 @@ def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Fl
     forward = growth * np.exp(-valuation.leg_carry(curve)[:, None] * passed)  # over today's
     m = m - np.log(forward)
     vol = moved_vol(vol, vol_move / 100)
-    prices = black.call_price(m, tau - passed, vol) + np.expm1(m) * ~marks.is_call[:, None]
+    prices = call_prices(m, tau - passed, vol) + np.expm1(m) * ~marks.is_call[:, None]
     prices += marks.early.premium(m, vol, years)
     prices *= scale * forward * np.exp(curve.rate(settles)[:, None] * passed)
 
@@ -68,7 +68,9 @@ def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Fl
     carry = curve.carry(np.maximum(held["settles"], curve.day + 1)) * (held["kind"] == Kind.FUTURE)
     life = np.maximum(held["settles"] - curve.day, 0)[:, None] / DAYS_PER_YEAR
     linear = growth * np.exp(-carry[:, None] * np.minimum(years, life))
-    values = weights @ valuation.replication.weights @ prices
-    values += weights @ (valuation.linear_exposures[:, None] * linear)
-    values += touch_pnl(valuation, weights, np.arange(len(legs)), prices, valuation.level * growth)
+    each = valuation.replication.weights @ prices + valuation.linear_exposures[:, None] * linear
+    values = weights @ each
+    if len(valuation.untouched_barriers):
+        levels = valuation.level * growth
+        values += touch_pnl(valuation, weights, np.arange(len(legs)), prices, levels)
     return values[:, 1:] - values[:, :1]

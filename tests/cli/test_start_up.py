@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pyarrow as pa
 import pytest
+from riskbatch.cli.start import shortcuts
 from typer.testing import CliRunner
 
 from riskbatch.cli.app import app
-from riskbatch.cli.start import shortcuts
 from riskbatch.reports.arrow import to_arrow
 from tests.unattended import copy, save_days
 from tests.workspaces import day, save_book

@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 from typer.testing import CliRunner
 
-from riskbatch.cli.main import app
+from riskbatch.cli.app import app
 from tests.ledger.desk import CASES, FILLS, FIRST, JOB, LAST, SECOND, fills_of, write
 from tests.workspaces import make, rows
 

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from riskbatch import RiskbatchError
-from riskbatch.cli.main import app
+from riskbatch.cli.app import app
 from riskbatch.loading.load import load_file
 from riskbatch.operations.status import status
 from riskbatch.workspace.folders import open_workspace

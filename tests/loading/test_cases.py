@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from riskbatch import RiskbatchError
-from riskbatch.cli.main import app
+from riskbatch.cli.app import app
 from riskbatch.loading.load import RefusedError, load_file
 from riskbatch.reports.cautions import stale_snapshots
 from riskbatch.reports.query import read_reports

@@ -7,9 +7,11 @@ solves for the rest exactly. Descent alone would crawl, as neighbouring options 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from riskbatch.arrays import Floats, Ints
+from riskbatch.kernels import Compiler
+
+kernel = Compiler()
 
 _MAX_ROUNDS = 2000
 _TOLERANCE = 1e-13  # of the objective's scale: a sweep that gains less ends the search
@@ -34,53 +36,47 @@ class Programme(NamedTuple):
 
 
 def solve(programme: Programme, low: Floats, high: Floats, start: Floats) -> Floats:
-    return solve_each(programme, low[None], high[None], start)[0]
+    x = np.minimum(np.maximum(start, low), high)
+    descend(*programme, low, high, x)
+    return x
 
 
-def solve_each(programme: Programme, lows: Floats, highs: Floats, start: Floats) -> Floats:
-    """The solution under each row of (cases, variables) bounds."""
-    solutions = np.minimum(np.maximum(start, lows), highs)
-    _descend(*programme, lows, highs, solutions)
-    return solutions
-
-
-@njit(cache=True, error_model="numpy")
-def _descend(
-    h: Floats, g: Floats, c: Floats, x0: Floats, lows: Floats, highs: Floats, xs: Floats
+@kernel(error_model="numpy")
+def descend(
+    h: Floats, g: Floats, c: Floats, x0: Floats, low: Floats, high: Floats, x: Floats
 ) -> None:
-    n = len(g)
+    """Move x, which is within its bounds, to the solution."""
+    n, scale = len(g), 1e-300
     slope, step, factor = np.empty(n), np.empty(n), np.empty((n, n))
     free = np.empty(n, np.int64)
-    for case in range(len(xs)):
-        x, low, high, scale = xs[case], lows[case], highs[case], 1e-300
+    for i in range(n):
+        slope[i] = g[i]
+        for j in range(n):
+            slope[i] += h[i, j] * x[j]
+        scale = max(scale, g[i] * g[i] / h[i, i], slope[i] * slope[i] / h[i, i])
+    for _ in range(_MAX_ROUNDS):
+        gain = 0.0
         for i in range(n):
-            slope[i] = g[i]
-            for j in range(n):
-                slope[i] += h[i, j] * x[j]
-            scale = max(scale, g[i] * g[i] / h[i, i], slope[i] * slope[i] / h[i, i])
-        for _ in range(_MAX_ROUNDS):
-            gain = 0.0
-            for i in range(n):
-                wanted = x[i] - slope[i] / h[i, i] - x0[i]
-                trade = max(abs(wanted) - c[i] / h[i, i], 0.0)
-                new = min(max(x0[i] + (trade if wanted > 0 else -trade), low[i]), high[i])
-                if new != x[i]:
-                    gain += h[i, i] * (new - x[i]) ** 2
-                    _move(h, x, slope, i, new)
-            if gain < _TOLERANCE * scale:
-                break
-            while _newton(h, c, x0, low, high, x, slope, free, step, factor):
-                pass
+            wanted = x[i] - slope[i] / h[i, i] - x0[i]
+            trade = max(abs(wanted) - c[i] / h[i, i], 0.0)
+            new = min(max(x0[i] + (trade if wanted > 0 else -trade), low[i]), high[i])
+            if new != x[i]:
+                gain += h[i, i] * (new - x[i]) ** 2
+                _move(h, x, slope, i, new)
+        if gain < _TOLERANCE * scale:
+            break
+        while _newton(h, c, x0, low, high, x, slope, free, step, factor):
+            pass
 
 
-@njit(cache=True)
+@kernel()
 def _move(h: Floats, x: Floats, slope: Floats, i: int, new: float) -> None:
     for j in range(len(x)):
         slope[j] += h[i, j] * (new - x[i])
     x[i] = new
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _newton(
     h: Floats,
     c: Floats,

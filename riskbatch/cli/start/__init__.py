@@ -1,1 +1,0 @@
-"""What happens before a command begins, and keeps that short."""
