@@ -53,6 +53,8 @@ def measure() -> list[Row]:
         old = stack.enter_context(prepared(f"five_books_{RELEASE}", partial(build, 1, site)))
         five = stack.enter_context(prepared("five_books", partial(build, 1, None)))
         ten = stack.enter_context(prepared("ten_books", partial(build, 2, None)))
+        for kept in (five, ten):
+            riskbatch("init", kept)  # its reports may have an older layout
         runs = {"old": (old, 1, site), "five": (five, 1, None)}
         runs |= {"ten": (ten, 1, None), "shared": (ten, 2, None)}
         for name, (stored, workers, release) in [*runs.items()] * ROUNDS:

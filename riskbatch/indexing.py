@@ -19,7 +19,7 @@ class OptionalRows:
 
     @classmethod
     def where(cls, is_found: ArrayLike, rows: ArrayLike) -> "OptionalRows":
-        return cls(np.where(is_found, rows, cls.NONE).astype(int))
+        return cls(np.where(is_found, rows, cls.NONE).astype(int, copy=False))
 
     @classmethod
     def of(cls, rows: list[int | None]) -> "OptionalRows":
@@ -44,8 +44,10 @@ class OptionalRows:
 
     def take(self, values: NDArray[Any], absent: Any) -> NDArray[Any]:
         """Each thing's row of `values`, and `absent` where it has none."""
-        taken = np.full(self.index.shape + values.shape[1:], absent, values.dtype)
-        taken[self.is_found] = values[self.found]
+        if not len(values):
+            return np.full(self.index.shape + values.shape[1:], absent, values.dtype)
+        taken = values[self.index]
+        taken[self.index == self.NONE] = absent
         return taken
 
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import vstack
 
 from riskbatch.arrays import Floats
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.greeks import GREEKS
 from riskbatch.desk.limits import Check, check_limits
 from riskbatch.desk.margin.lines import margin_lines
-from riskbatch.desk.marking import Books
+from riskbatch.desk.marking import HoldingsArrays
 from riskbatch.desk.measure import Measured, risks_of
 from riskbatch.desk.settings import Limits
 from riskbatch.hedging.exposures import Exposures
@@ -39,7 +38,7 @@ class BookFigures:
 
 
 def measure_books(
-    books: Books,
+    books: HoldingsArrays,
     conditions: Conditions,
     limits: Mapping[str, Limits],
     valuation: Valuation | None = None,
@@ -52,8 +51,8 @@ def measure_books(
     risks = risks_of(conditions, valuation, books.portfolios(day).weights, exposures, outcomes)
     expiry, is_held = books.instruments["expiry"], books.is_live(day) & (books.units != 0)
     buckets = np.where(expiry, np.searchsorted(_LAST_DAYS, expiry - day), len(_BUCKETS) - 1)
-    by_bucket = [books.weights(is_held & (buckets == i)) for i in range(len(_BUCKETS))]
-    rungs = risks_of(conditions, valuation, vstack(by_bucket, "csr"))
+    by_bucket = books.weights(*(is_held & (buckets == i) for i in range(len(_BUCKETS))))
+    rungs = risks_of(conditions, valuation, by_bucket)
     found, lines = [], None
     if conditions.margin:
         quantities = books.units / np.array([contract.size for contract in books.contracts])
@@ -77,7 +76,9 @@ def measure_books(
     return found
 
 
-def line_margins(books: Books, figures: Sequence[BookFigures]) -> tuple[Floats, list[str | None]]:
+def line_margins(
+    books: HoldingsArrays, figures: Sequence[BookFigures]
+) -> tuple[Floats, list[str | None]]:
     """Each line's part of its book's margin, and the rule behind it. NaN where there is none."""
     amounts, rules = np.full(len(books.units), np.nan), list[str | None]([None] * len(books.units))
     for number, book in enumerate(it.whole for it in figures):

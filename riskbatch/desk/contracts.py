@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from riskbatch.market.contracts import Records, root_code
 
 UNCOVERED = "uncovered"  # the type of a line that no figure includes, such as a bond
 SHARE = "share"
-_KINDS = {kind.name.lower(): kind for kind in Kind} | {SHARE: Kind.UNDERLYING}
+_TYPES = {kind: kind.name.lower() for kind in Kind}
+_KINDS = {name: kind for kind, name in _TYPES.items()} | {SHARE: Kind.UNDERLYING}
 
 
 class Terms(NamedTuple):
@@ -60,6 +62,10 @@ class Contract:
     future_expiry: int = field(default=0, compare=False)  # of an option on a future
     share: str = ""  # that it is, or is an option on
 
+    def __hash__(self) -> int:
+        """Quicker than that of all its fields, and as good at telling a book's contracts apart."""
+        return hash((self.settles, self.strike))
+
     @property
     def is_share(self) -> bool:
         return bool(self.share) and not self.is_option
@@ -83,7 +89,7 @@ class Contract:
     @property
     def terms(self) -> Terms:
         return Terms(
-            SHARE if self.is_share else self.kind.name.lower(),
+            SHARE if self.is_share else _TYPES[self.kind],
             self.root,
             to_date(self.expiry) if self.expiry else None,
             round(self.strike * self.scale, 8) or None,
@@ -104,6 +110,10 @@ class Listing:
     settlement_day: SettlementDay
     morning_roots: Collection[str] = ()  # those whose time to expiry ends at the open
     _known: dict[Terms, Contract] = field(default_factory=dict, compare=False)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker is sent none of the contracts met so far, and keeps those that it meets."""
+        return _listing, (self.products, self.settlement_day, self.morning_roots)
 
     @property
     def index(self) -> str:
@@ -220,3 +230,8 @@ class Listing:
             return None
         alike = (p for p in self.of_type("option") if p.cycle == "weekly" and p.size == usual.size)
         return next(alike, None)
+
+
+@lru_cache(maxsize=16)
+def _listing(*fields: Any) -> Listing:
+    return Listing(*fields)

@@ -34,8 +34,8 @@ def moves(
         slope = pnl @ returns / (returns @ returns)
         pnl += _LEARNT_SHARE * np.outer(learnt - slope, returns)
         columns.append(pnl / np.sqrt(len(returns) * len(sets)))
-    by_expiry = held @ valuation.replication.weights @ leg_noise(valuation, market).by_expiry
-    return np.hstack((*columns, by_expiry.toarray()))
+    by_expiry = leg_noise(valuation, market).by_expiry.toarray()
+    return np.hstack((*columns, held @ (valuation.replication.weights @ by_expiry)))
 
 
 def noise(conditions: Conditions, valuation: Valuation, held: csr_array) -> Floats:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats
-from riskbatch.hedging.instruments import Kind, has_barrier
-from riskbatch.hedging.marks import Valuation
+from riskbatch.hedging.instruments import Kind
+from riskbatch.hedging.marks import Valuation, once_per_valuation
 from riskbatch.market.curve import Curve
 from riskbatch.pricing import black
 
@@ -12,6 +12,7 @@ GREEKS = ("delta_units", "gamma_units", "vega_per_point", "theta_per_day")
 _FADE = 0.05  # a barrier that takes less than this share of the call's value blends into the call
 
 
+@once_per_valuation
 def unit_greeks(valuation: Valuation, curve: Curve) -> Floats:
     """(instruments, GREEKS) for one index unit, or for one share.
 
@@ -69,7 +70,7 @@ def _barrier_slide(valuation: Valuation, per_leg: Floats) -> Floats:
     The knock-in loses as much, so that the two add up to the call.
     """
     replication, slide = valuation.replication, np.zeros(len(valuation.instruments))
-    rows = np.flatnonzero(has_barrier(valuation.instruments) & ~valuation.is_touched)
+    rows = valuation.untouched_barriers
     is_out = valuation.instruments["kind"][rows] == Kind.DOWN_AND_OUT_CALL
     both = np.column_stack((valuation.marks.price, per_leg))
     own, call = replication.weights[rows] @ both, replication.calls[rows] @ both

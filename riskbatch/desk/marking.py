@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from riskbatch.desk.contracts import Contract
@@ -17,7 +17,8 @@ from riskbatch.market.contracts import Records, years_to_expiry
 from riskbatch.market.day import Market
 from riskbatch.market.history import History
 from riskbatch.market.lattice import Lattice
-from riskbatch.market.share_prices import Source
+from riskbatch.market.share_prices import PriceSource
+from riskbatch.sparse import from_cells
 
 _FLAGS = (
     "unquoted",
@@ -35,20 +36,20 @@ _FLAGS = (
 )
 _N_WARNINGS = 3  # the leading flags are those whose share of risk is reported
 _OF_SHARES = {
-    Source.CLOSE: "close",
-    Source.STATEMENT: "statement",
-    Source.CHAIN: "parity",
-    Source.DURING_THE_DAY: "last_price",
-    Source.INDEX: "level",
-    Source.ASSUMED: "level",
+    PriceSource.CLOSE: "close",
+    PriceSource.STATEMENT: "statement",
+    PriceSource.CHAIN: "parity",
+    PriceSource.DURING_THE_DAY: "last_price",
+    PriceSource.INDEX: "level",
+    PriceSource.ASSUMED: "level",
 }
 _NO_UNITS = 1e-12
 _DIVIDEND_NOTICE = 7 / DAYS_PER_YEAR  # since some trackers' ex-dates are known only to the week
 
 
 @dataclass(frozen=True)
-class Books:
-    """The readable lines of every book."""
+class HoldingsArrays:
+    """The lines of some books that can be marked, as the mathematics takes them."""
 
     names: list[str]
     book: Ints  # per line, its place in `names`
@@ -60,13 +61,15 @@ class Books:
     def portfolios(self, day: int) -> Portfolios:
         """What is carried into tomorrow: each book whole, and then each without its hedges."""
         n, is_live = len(self.names), self.is_live(day)
-        weights = vstack((self.weights(is_live), self.weights(is_live & ~self.is_hedge)), "csr")
+        weights = self.weights(is_live, is_live & ~self.is_hedge)
         roles = np.repeat((Role.BOOK, Role.OWN), n)
         return Portfolios(self.names * 2, roles, self.instruments, weights)
 
-    def weights(self, is_held: Bools) -> csr_array:
-        held, shape = np.flatnonzero(is_held), (len(self.names), len(self.units))
-        return csr_array((self.units[held], (self.book[held], held)), shape)
+    def weights(self, *choices: Bools) -> csr_array:
+        """For each choice of lines in turn, a row for each book."""
+        (choice, held), n = np.nonzero(choices), len(self.names)
+        shape = len(choices) * n, len(self.units)
+        return from_cells(self.units[held], choice * n + self.book[held], held, shape)
 
     def is_live(self, day: int) -> Bools:
         return (self.instruments["settles"] > day) | (self.instruments["kind"] == Kind.UNDERLYING)
@@ -92,7 +95,7 @@ class Flagged(NamedTuple):
 
 
 def report_lines(
-    books: Books,
+    books: HoldingsArrays,
     valuation: Valuation,
     market: Market,
     history: History,
@@ -161,7 +164,7 @@ def report_lines(
     )
 
 
-def likely_assigned(books: Books, valuation: Valuation) -> tuple[Bools, Bools]:
+def likely_assigned(books: HoldingsArrays, valuation: Valuation) -> tuple[Bools, Bools]:
     """The short lines that their holders would exercise: at once, and for the next dividend."""
     marks = valuation.marks
     legs = marks.early.likely_assigned(

@@ -37,18 +37,19 @@ class Risks:
             self._known[part] = self._compute(part)
         return self._known[part]
 
-    def take(self, rows: Ints | list[int]) -> "Risks":
+    def take(self, rows: Ints | list[int] | slice) -> "Risks":
         return Risks(lambda part: self[part][rows])
 
     def plus(self, others: "Risks", amounts: Floats) -> "Risks":
         """One portfolio, with these amounts of the others added."""
-        rows = np.flatnonzero(amounts)
+        (rows,) = amounts.nonzero()
 
         def total(part: str) -> Floats:
             if not len(rows):
                 return self[part]
-            weights = amounts[rows] ** (2 if part == "noise" else 1)
-            return self[part] + np.tensordot(weights, others[part][rows], 1)
+            own, weights = self[part], amounts[rows] ** (2 if part == "noise" else 1)
+            added = weights @ others[part][rows].reshape(len(rows), -1)
+            return own + added.reshape(own.shape)
 
         return Risks(total)
 

@@ -6,17 +6,19 @@ import numpy as np
 
 from riskbatch.arrays import to_date
 from riskbatch.desk.holdings import BookDoubt
-from riskbatch.desk.marking import Books, likely_assigned
+from riskbatch.desk.marking import HoldingsArrays, likely_assigned
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.day import Market
-from riskbatch.market.share_prices import Source
+from riskbatch.market.share_prices import PriceSource
 from riskbatch.market.shares import Share
 
 _NAMED = 12
 _ODD_RATIO = 0.05  # from the usual one: no tracker drifts so far
 
 
-def share_doubts(books: Books, valuation: Valuation, market: Market) -> list[list[BookDoubt]]:
+def share_doubts(
+    books: HoldingsArrays, valuation: Valuation, market: Market
+) -> list[list[BookDoubt]]:
     """For each book."""
     codes = books.instruments["share"] * (books.is_live(market.day) & (books.units != 0))
     found: list[list[BookDoubt]] = [[] for _ in books.names]
@@ -59,9 +61,10 @@ def _of_tracker(share: Share) -> Iterator[BookDoubt]:
         )
         yield BookDoubt("odd_price", text)
     elif not today.is_exact:
+        fix = "load its closes"
         why = {
-            Source.ASSUMED: "is assumed, as no file gives its price at a close; load its closes",
-            Source.INDEX: f"is old: its last price is of {to_date(today.day)}; load its closes",
+            PriceSource.ASSUMED: f"is assumed, as no file gives its price at a close; {fix}",
+            PriceSource.INDEX: f"is old: its last price is of {to_date(today.day)}; {fix}",
         }.get(today.source, "is estimated, as the index's own close is not loaded")
         yield BookDoubt("estimated_price", f"{ratio} {why}.", withholds=False)
     if share.is_chain_refused:

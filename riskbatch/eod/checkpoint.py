@@ -1,6 +1,7 @@
 """What a night hands to later ones. The fields are stored by name."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from riskbatch.desk.orders.paper import PaperAccount, StoredLines
 from riskbatch.hedging.closing import Opening
@@ -21,6 +22,14 @@ class LearnedState:
     spreads: Records = field(default_factory=lambda: NO_SPREADS)
 
 
+class DeskMemory(NamedTuple):
+    """The part of a checkpoint that the next night's orders rest on."""
+
+    orders: StoredLines = StoredLines()
+    paper: PaperAccount = PaperAccount()
+    paper_orders: StoredLines = StoredLines()
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     opening: Opening
@@ -30,3 +39,7 @@ class Checkpoint:
     paper: PaperAccount = field(default_factory=PaperAccount)
     orders: StoredLines = field(default_factory=StoredLines)
     paper_orders: StoredLines = field(default_factory=StoredLines)
+
+    @property
+    def desk(self) -> DeskMemory:
+        return DeskMemory(self.orders, self.paper, self.paper_orders)

@@ -9,11 +9,11 @@ import numpy as np
 
 from riskbatch.arrays import Floats, Ints
 from riskbatch.eod.analysis import Assessment, DayAnalysis, assess
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.eod.checkpoint import Checkpoint, LearnedState
 from riskbatch.hedging.closing import (
+    ClosingPnl,
     Opening,
-    Outcome,
     Trades,
     close,
     dividends_since,
@@ -24,9 +24,10 @@ from riskbatch.hedging.ewma import Ewma
 from riskbatch.hedging.explain import Sensitivities, by_expiry, sensitivities
 from riskbatch.hedging.exposures import Exposures, factor_exposures
 from riskbatch.hedging.hedges import Hedges, hedge, options_used
-from riskbatch.hedging.marks import update_spreads, value
+from riskbatch.hedging.marks import value
 from riskbatch.hedging.portfolios import Portfolios, Role
 from riskbatch.indexing import OptionalRows, RowValues
+from riskbatch.market.contracts import Records
 from riskbatch.market.history import History
 from riskbatch.risk.calibration import Forecasts
 from riskbatch.workspace.job import Job
@@ -37,16 +38,22 @@ class Closed(NamedTuple):
 
     horizon: int
     opening: Opening
-    outcome: Outcome
+    outcome: ClosingPnl
     hedged_pnl: Floats
     ewma_error_pct: Floats
     trades: Trades
 
 
+class AssessedBooks(NamedTuple):
+    portfolios: Portfolios
+    assessment: Assessment
+    sensitivities: Sensitivities  # which will explain their next P&L
+
+
 class Earlier(NamedTuple):
     age: int  # in trading days
     checkpoint: Checkpoint
-    outcome: Outcome
+    outcome: ClosingPnl
 
 
 @dataclass(frozen=True)
@@ -60,13 +67,14 @@ class DayResult:
     earlier: list[Earlier]  # the last opening, however long ago, and those that reach a horizon
 
     @property
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> ClosingPnl | None:
         return self.earlier[0].outcome if self.earlier else None
 
 
 def end_of_day(
     analysis: DayAnalysis,
-    holdings: Holdings | None,
+    books: AssessedBooks | None,
+    spreads: Records,
     recent: list[Checkpoint],
     history: History,
     job: Job,
@@ -75,25 +83,21 @@ def end_of_day(
 
     `recent` is the last days' checkpoints, oldest first.
     """
-    state = _with_todays_spreads(recent, analysis)
+    state = replace(recent[-1].memory if recent else LearnedState(), spreads=spreads)
     earlier = _close_earlier_hedges(recent, analysis, history, state, job)
     state = _learn(state, earlier)
-    opening, exposures, books = _open_hedges(analysis, holdings, history, state, job)
+    opening, exposures = _open_hedges(analysis, books, state, job)
     opening = opening.without_unheld()
     state, closed = _score(state, earlier, opening, job)
-    forecasts = _forecast(analysis, books, opening, state, job)
-    return DayResult(opening, forecasts, state, exposures, books, closed, earlier)
+    assessed = books.assessment if books else None
+    forecasts = _forecast(analysis, assessed, opening, state, job)
+    return DayResult(opening, forecasts, state, exposures, assessed, closed, earlier)
 
 
 def watched(opening: Opening, strategies: Sequence[str] | None = None) -> Hedges:
     """The hedges of the naive portfolio and the books, whose risk is reported."""
     rows = np.append(opening.portfolios.named("naive"), opening.portfolios.rows(Role.BOOK))
     return opening.hedges.of(rows, strategies)
-
-
-def _with_todays_spreads(recent: list[Checkpoint], analysis: DayAnalysis) -> LearnedState:
-    state = recent[-1].memory if recent else LearnedState()
-    return replace(state, spreads=update_spreads(state.spreads, analysis.models.market))
 
 
 def _close_earlier_hedges(
@@ -144,21 +148,15 @@ def _score(
 
 
 def _open_hedges(
-    analysis: DayAnalysis,
-    holdings: Holdings | None,
-    history: History,
-    state: LearnedState,
-    job: Job,
-) -> tuple[Opening, Exposures, Assessment | None]:
+    analysis: DayAnalysis, books: AssessedBooks | None, state: LearnedState, job: Job
+) -> tuple[Opening, Exposures]:
     models, study, assessed = analysis.models, analysis.study, analysis.assessment
     assert study is not None and assessed is not None
     portfolios, prices, exposures = study.portfolios, assessed.valuation.prices, assessed.exposures
-    books, explainable = None, Sensitivities()
-    if holdings is not None:
-        held = holdings.books.portfolios(models.market.day)
-        books, explainable = _assess_books(held, analysis, history, state)
-        portfolios, prices = portfolios.join(held), np.append(prices, books.valuation.prices)
-        exposures = {k: np.vstack((e, books.exposures[k])) for k, e in exposures.items()}
+    if books is not None:
+        held, known, _ = books
+        portfolios, prices = portfolios.join(held), np.append(prices, known.valuation.prices)
+        exposures = {k: np.vstack((e, known.exposures[k])) for k, e in exposures.items()}
 
     weights, probes = state.learner.weights(), portfolios.rows(Role.PROBE)
 
@@ -182,21 +180,22 @@ def _open_hedges(
         probes=hedges.of(probes),
         probe_counts=study.probe_counts,
         probe_shapes=exposures["hull_white"][probes, 1:],
-        books=explainable,
+        books=books.sensitivities if books else Sensitivities(),
     )
-    return opening, exposures, books
+    return opening, exposures
 
 
-def _assess_books(
-    held: Portfolios, analysis: DayAnalysis, history: History, state: LearnedState
-) -> tuple[Assessment, Sensitivities]:
-    models, everyone = analysis.models, np.arange(len(held.names))
-    books = assess(held, everyone, models, history, state.spreads, analysis.scenarios)
+def assess_books(
+    holdings: DeskHoldings, analysis: DayAnalysis, history: History, spreads: Records
+) -> AssessedBooks:
+    """It needs nothing of the night before but its spreads."""
+    models, held = analysis.models, holdings.books.portfolios(analysis.models.market.day)
+    books = assess(held, np.arange(len(held.names)), models, history, spreads, analysis.scenarios)
     groups, book, settles = by_expiry(books.valuation, held.weights[held.rows(Role.BOOK)])
     to_factors = factor_exposures(books.valuation, groups, models.market.surface, models.basis)
     factors = models.factors[: to_factors.shape[1]]
     explainable = sensitivities(books.valuation, groups, models.market, to_factors, factors)
-    return books, replace(explainable, books=book, settles=settles)
+    return AssessedBooks(held, books, replace(explainable, books=book, settles=settles))
 
 
 def _unit_costs(analysis: DayAnalysis, job: Job) -> Floats:

@@ -12,7 +12,7 @@ from riskbatch.arrays import day_number
 from riskbatch.eod import restate
 from riskbatch.eod.analysis import Task, analyse
 from riskbatch.eod.context import JobContext
-from riskbatch.eod.day_runner import DayRunner
+from riskbatch.eod.day_runner import DayRunner, blamed_on
 from riskbatch.eod.markets import fit_markets
 from riskbatch.eod.model_registry import ModelRegistry
 from riskbatch.eod.training import TrainReport, retrain_out_of_date, train_model, train_when_due
@@ -59,14 +59,6 @@ class RunReport:
         else:
             head = "no day done." if self.failed else "nothing to do; no loaded day is waiting."
         return "\n".join((f"{self.underlying}: {head}", *(f"  {note}" for note in self.notes)))
-
-
-class DayError(Exception):
-    """A fault in the product, on a day that `runs` should name."""
-
-    def __init__(self, date: dt.date, cause: Exception) -> None:
-        super().__init__(f"{type(cause).__name__} on {date}: {cause}")
-        self.date = date
 
 
 def train(context: JobContext, until: dt.date | None, force: bool, workers: Workers) -> TrainReport:
@@ -160,7 +152,7 @@ def _run_days(
 ) -> None:
     calendar = context.calendar(days[0].date, days[-1].date)
     history = context.history(days[-1].date, calendar)
-    runner = DayRunner(context, registry, history, calendar, days[0].date)
+    runner = DayRunner(context, registry, history, calendar, days[0].date, workers)
     plan = _plan_models(context, registry, history, days, runner.is_first)
     tasks = (
         Task(
@@ -172,17 +164,21 @@ def _run_days(
         )
         for day, (model_id, _) in zip(days, plan, strict=True)
     )
-    analyses, findings = workers.map(analyse, tasks), []
-    for day, planned in track(zip(days, plan, strict=True), len(days), f"Running {context.name}"):
-        stop_if_requested()
-        try:
-            findings = runner.finish(day, next(analyses), *planned)
-        except (RiskbatchError, OSError):
-            raise
-        except Exception as error:
-            raise DayError(day.date, error) from error
-        report.done.append(day.date)
-    report.notes.extend(finding.detail for finding in findings if finding.kind in _WORTH_SAYING)
+    analyses = workers.map(analyse, tasks)
+    try:
+        for day, planned in track(
+            zip(days, plan, strict=True), len(days), f"Running {context.name}"
+        ):
+            stop_if_requested()
+            with blamed_on(day):
+                analysis = next(analyses)
+            runner.take(day, analysis, *planned)
+    except Exception:
+        runner.finish()  # the day before a failure is sound
+        raise
+    runner.finish()
+    report.done.extend(runner.stored)
+    report.notes.extend(it.detail for it in runner.last_findings if it.kind in _WORTH_SAYING)
 
 
 def _plan_models(

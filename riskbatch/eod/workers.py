@@ -15,6 +15,7 @@ from concurrent.futures import (
 )
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -51,15 +52,28 @@ class Workers:
                     running.append(self.executor.submit(_work_through, work, some))
                 if not running:
                     return
-                for answer in self._await(running.popleft()):
-                    if isinstance(answer, Exception):
-                        raise answer
-                    yield answer
+                yield from self._answers(running.popleft())
         except BrokenExecutor as error:
             raise in_plain_words(error, None) from None
         finally:
             for future in running:
                 future.cancel()
+
+    def start(self, work: Callable[[Task], Answer], task: Task) -> Callable[[], Answer]:
+        """Returns what waits for the answer. Without workers, that does the work."""
+        if self.executor is None:
+            return partial(work, task)
+        try:
+            future = self.executor.submit(_work_through, work, [task])
+        except BrokenExecutor as error:
+            raise in_plain_words(error, None) from None
+        return lambda: next(self._answers(future))
+
+    def _answers(self, future: Future[list[Any]]) -> Iterator[Any]:
+        for answer in self._await(future):
+            if isinstance(answer, Exception):
+                raise answer
+            yield answer
 
     def _await(self, future: Future[list[Any]]) -> list[Any]:
         """The work's own errors are among its answers, so any that is raised is the workers'."""

@@ -58,7 +58,7 @@ class Opening:
         return [self.portfolios.names[row] for row in hedges.portfolios]
 
 
-class Outcome(NamedTuple):
+class ClosingPnl(NamedTuple):
     underlying_return: float  # simple, net of financing
     pnl: Floats  # per portfolio, net of financing
     financing: Floats  # the part of it that is not a change of marks
@@ -75,7 +75,7 @@ class Trades(NamedTuple):
 
 def close(
     opening: Opening, curve: Curve, prices: Floats, hedge_with: str, dividends: Floats | float = 0.0
-) -> Outcome:
+) -> ClosingPnl:
     """The outcome on a later day, given that day's prices of the opening's instruments."""
     log_return = (forward_return if hedge_with == "forward" else spot_return)(opening.curve, curve)
     move = float(np.expm1(log_return))
@@ -90,7 +90,7 @@ def close(
     financing = interest + change - (prices - opening.prices)
     weights = opening.portfolios.weights
     settling = (instruments["settles"] <= curve.day) & ~is_underlying
-    return Outcome(
+    return ClosingPnl(
         move, weights @ (change + interest), weights @ financing, weights @ (change * settling)
     )
 
@@ -106,7 +106,7 @@ def dividends_since(opening: Opening, shares: Mapping[int, Share]) -> Floats:
     return paid
 
 
-def probe_outcome(opening: Opening, outcome: Outcome) -> ProbeOutcome:
+def probe_outcome(opening: Opening, outcome: ClosingPnl) -> ProbeOutcome:
     level, probes = opening.curve.level, opening.probes
     return ProbeOutcome(
         opening.probe_counts,

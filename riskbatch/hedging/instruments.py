@@ -70,7 +70,7 @@ def with_all_fields(stored: Records) -> Records:
 
 def has_barrier(instruments: Records) -> Bools:
     kind = instruments["kind"]
-    return (kind == Kind.DOWN_AND_OUT_CALL) | (kind == Kind.DOWN_AND_IN_CALL)
+    return (kind == Kind.DOWN_AND_OUT_CALL.value) | (kind == Kind.DOWN_AND_IN_CALL.value)
 
 
 def replicate(
@@ -83,6 +83,8 @@ def replicate(
     `puts` are the (n, instruments) strikes and amounts that a down-and-out needs beyond it.
     """
     from scipy.sparse import csr_array  # not for `load`, which needs only the kinds
+
+    from riskbatch.sparse import from_cells
 
     kind, strike = instruments["kind"], instruments["strike"]
     parts: list[tuple[Records, Ints, Floats, Floats]] = []
@@ -134,9 +136,10 @@ def replicate(
     keys = contract_keys(legs, legs["is_call"]) + (2 * legs["is_synthetic"]).astype(np.uint64)
     _, first, columns = np.unique(keys, return_index=True, return_inverse=True)
     shape = (len(instruments), len(first))
-    weights = csr_array((np.where(is_touched[rows], touched, live), (rows, columns)), shape)
     if not has_barrier(instruments).any():
+        weights = from_cells(live, rows, columns, shape)
         return Replication(legs[first], weights, weights, weights)
+    weights = csr_array((np.where(is_touched[rows], touched, live), (rows, columns)), shape)
     n = len(parts[0][1])  # the listed calls came first
     calls = csr_array((np.ones(n), (rows[:n], columns[:n])), shape)
     return Replication(legs[first], weights, csr_array((touched, (rows, columns)), shape), calls)

@@ -1,8 +1,9 @@
 """Marks: a contract's own quote, else its parity twin, else its smile; at expiry, its payoff."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import diags_array
@@ -22,6 +23,9 @@ from riskbatch.market.neighbours import within_neighbours
 from riskbatch.market.shares import Share
 from riskbatch.market.smiles import Smiles
 from riskbatch.pricing import black
+
+T = TypeVar("T")
+Day = TypeVar("Day", Market, Curve)
 
 SOURCES = np.array(["quote", "parity", "surface", "payoff"])
 QUOTE, PARITY, SURFACE, PAYOFF = range(4)
@@ -82,6 +86,22 @@ class Valuation:
     def untouched_barriers(self) -> Ints:
         return np.flatnonzero(has_barrier(self.instruments) & ~self.is_touched)
 
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """For `once_per_valuation`."""
+        return {}
+
+    def take(self, rows: Ints) -> "Valuation":
+        """Of some of the instruments, with the legs of them all."""
+        replication = self.replication
+        weights = replication.weights, replication.if_touched, replication.calls
+        each = ("instruments", "is_touched", "linear_prices", "linear_exposures", "units")
+        return replace(
+            self,
+            replication=Replication(replication.legs, *(matrix[rows] for matrix in weights)),
+            **{name: getattr(self, name)[rows] for name in each},
+        )
+
     def leg_carry(self, curve: Curve) -> Floats:
         """How fast each leg's forward closes in on its underlying, yearly."""
         settles = np.maximum(self.replication.legs["settles"], curve.day + 1)
@@ -93,6 +113,18 @@ class Valuation:
         largest = np.zeros(len(self.instruments), dtype=int)
         np.maximum.at(largest, held.row, per_leg[held.col] * (held.data != 0))
         return largest
+
+
+def once_per_valuation(work: Callable[[Valuation, Day], T]) -> Callable[[Valuation, Day], T]:
+    """For work on a valuation and its own market or curve. Nobody may change the answer."""
+
+    @wraps(work)
+    def remembered(valuation: Valuation, day: Day) -> T:
+        if work.__qualname__ not in valuation.derived:
+            valuation.derived[work.__qualname__] = work(valuation, day)
+        return cast(T, valuation.derived[work.__qualname__])
+
+    return remembered
 
 
 def value(instruments: Records, market: Market, history: History, spreads: Records) -> Valuation:
@@ -116,7 +148,9 @@ def value(instruments: Records, market: Market, history: History, spreads: Recor
         futures = instruments[rows]
         is_live = futures["settles"] > market.day
         exposures[rows] = curve.forward(futures["settles"]) * is_live
-        prices[rows] = np.where(is_live, exposures[rows], history.settlement(futures)[0])
+        prices[rows] = exposures[rows]
+        if not is_live.all():
+            prices[rows[~is_live]] = history.settlement(futures[~is_live])[0]
     units = np.ones(len(instruments))
     for share, own in _by_share(instruments, market):
         units[own] = share.today.units
@@ -129,7 +163,7 @@ def value(instruments: Records, market: Market, history: History, spreads: Recor
 
 def _by_share(instruments: Records, market: Market) -> Iterator[tuple[Share, Ints]]:
     codes = instruments["share"]
-    for code in np.unique(codes[codes != 0]).tolist():
+    for code in sorted(set(codes[codes != 0].tolist())):
         if code not in market.shares:
             raise RiskbatchError(
                 "A tracker that a book held on an earlier day is no longer under [products]; put "
@@ -174,23 +208,25 @@ def adopt_roots(instruments: Records, market: Market) -> Records:
 
     That is where either side names no root, or the chain has nothing of the contract's root.
     """
-    listed = market.chain.series
-    if not (listed["root"].any() or instruments["root"].any()) or not len(listed):
+    chain = market.chain
+    if not (chain.roots.any() or instruments["root"].any()) or not len(chain.series):
         return instruments
-    is_listed = find(series_keys(listed), series_keys(instruments)).is_found
+    is_listed = chain.index.find(series_keys(instruments)).is_found
     is_open = ~is_listed & (instruments["settles"] > market.day) & (instruments["share"] == 0)
+    if not is_open.any():
+        return instruments
     is_named, keys = instruments["root"] != 0, series_keys(instruments, with_root=False)
-    is_foreign = ~np.isin(instruments["root"], listed["root"])
+    is_foreign = (instruments["root"][:, None] != chain.roots).all(axis=1)
     adopted = instruments.copy()
     # Without a root, the one named after the index is meant, and that settles in the morning.
     wants_morning = ~is_named | instruments["is_morning"]
-    for morning in (True, False):
-        ranked = listed[np.argsort(listed["is_morning"] != morning, kind="stable")]
-        at = find(series_keys(ranked, with_root=False), keys)
-        is_free = ~is_named | is_foreign | (at.take(ranked["root"], 0) == 0)
-        adopts = at.only(is_open & is_free & (wants_morning == morning))
-        for field in ("root", "is_morning"):
-            adopted[field][adopts.is_found] = ranked[field][adopts.found]
+    for morning, (ranked, index) in chain.rootless.items():
+        if (is_wanted := is_open & (wants_morning == morning)).any():
+            at = index.find(keys)
+            is_free = ~is_named | is_foreign | (at.take(ranked["root"], 0) == 0)
+            rows = np.flatnonzero(is_wanted & is_free & at.is_found)
+            for field in ("root", "is_morning"):
+                adopted[field][rows] = ranked[field][at.index[rows]]
     return adopted
 
 
@@ -221,7 +257,7 @@ def _mark(legs: Records, market: Market, history: History, spreads: Records) -> 
     surface_vol = market.smiles.vol(expiry, tau, m)
 
     is_real = ~legs["is_synthetic"]
-    row = find(series_keys(chain.series), series_keys(legs)).only(is_real)
+    row = chain.index.find(series_keys(legs)).only(is_real)
     last = find(spreads["key"], series_keys(legs, with_root=False)).only(is_real)
     carried = np.maximum(surface_vol + last.take(spreads["vol"], 0), surface_vol / 2)
     own = np.where(is_call, row.take(chain.call, np.nan), row.take(chain.put, np.nan))
@@ -236,12 +272,13 @@ def _mark(legs: Records, market: Market, history: History, spreads: Records) -> 
     sign = np.where(is_call, 1.0, -1.0)
     # The chain's vol reprices the twin exactly, so this one formula is parity too.
     modelled = scale * (black.otm_price(m, tau, vol) + np.maximum(-sign * np.expm1(m), 0))
-    payoff = np.maximum(sign * (history.settlement(legs)[0] - legs["strike"]), 0)
     source = np.where(np.isnan(own), np.where(row.is_found, PARITY, SURFACE), QUOTE)
-    price = np.where(is_live, np.where(np.isnan(own), modelled, own), payoff)
-    source = np.where(is_live, source, PAYOFF)
+    price = np.where(np.isnan(own), modelled, own)
+    if not is_live.all():
+        payoff = np.maximum(sign * (history.settlement(legs)[0] - legs["strike"]), 0)
+        price, source = np.where(is_live, price, payoff), np.where(is_live, source, PAYOFF)
     figures = is_call, tau, m, scale, vol, surface_vol, price, source
-    is_american = np.isin(legs["root"], list(market.shares))
+    is_american = (legs["root"][:, None] == np.array(list(market.shares), int)).any(axis=1)
     return Marks(*figures, market.smiles, expiry, is_american, EarlyExercise())
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import csr_array
 
 from riskbatch.arrays import Ints
 from riskbatch.market.contracts import Records
+from riskbatch.sparse import block_diagonal
 
 UNDERLYING_ROW = 0  # of a day's portfolios
 
@@ -31,11 +32,13 @@ class Portfolios:
     weights: csr_array  # (portfolios, instruments), in index units or shares
 
     def rows(self, *roles: Role) -> Ints:
-        return np.flatnonzero(np.isin(self.roles, roles))
+        return (self.roles[:, None] == np.array(roles)).any(axis=1).nonzero()[0]
 
     def named(self, *names: str) -> Ints:
         """The rows of those of the study's portfolios that could be formed."""
-        return np.array([i for i in self.rows(Role.STUDY) if self.names[i] in names], dtype=int)
+        return np.array(
+            [i for i in self.rows(Role.STUDY).tolist() if self.names[i] in names], dtype=int
+        )
 
     def sole_instruments(self, rows: Ints) -> Records:
         """What each of these one-instrument portfolios holds."""
@@ -46,5 +49,5 @@ class Portfolios:
             self.names + other.names,
             np.concatenate((self.roles, other.roles)),
             np.concatenate((self.instruments, other.instruments)),
-            block_diag((self.weights, other.weights), format="csr"),
+            block_diagonal(self.weights, other.weights),
         )

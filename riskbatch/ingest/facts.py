@@ -12,9 +12,9 @@ from riskbatch.ingest.cells.dates import dates_in_name, is_date, parse_date
 from riskbatch.ingest.cells.names import AMERICAN_UNDERLYINGS
 from riskbatch.ingest.cells.symbols import parse_symbol
 from riskbatch.ingest.files.tables import HEAD_ROWS
-from riskbatch.ingest.ledger import Ledger
 from riskbatch.ingest.matching import Match
 from riskbatch.ingest.request import Request
+from riskbatch.ingest.tally import Tally
 
 Names = tuple[str, str]  # of the member or sheet, which may be empty, and of the file
 
@@ -41,7 +41,7 @@ def with_terms(match: Match, names: Names, request: Request) -> Match:
     return replace(match, facts=found, notes=tuple(notes))
 
 
-def constants(match: Match, names: Names, request: Request, ledger: Ledger) -> dict[str, Any]:
+def constants(match: Match, names: Names, request: Request, tally: Tally) -> dict[str, Any]:
     """The fields that no column gives."""
     title = match.layout.title(match.table.head[: match.row]) if match.layout.title else {}
     named = {k: v for k, v in _named(match, names).items() if k in ("underlying", "root")}
@@ -57,7 +57,7 @@ def constants(match: Match, names: Names, request: Request, ledger: Ledger) -> d
         and (name := _underlying(names, request))
     ):
         found["underlying"] = name
-        ledger.note(f"The file's name gives the underlying {name}; --underlying overrides that.")
+        tally.note(f"The file's name gives the underlying {name}; --underlying overrides that.")
     if "date" in columns or ("time" in columns and _times_have_dates(match)):
         return found
     if request.date:
@@ -65,7 +65,7 @@ def constants(match: Match, names: Names, request: Request, ledger: Ledger) -> d
     if request.is_hypothetical:
         return found | {"date": dt.date(1970, 1, 1)}
     if "date" in found:
-        ledger.note(
+        tally.note(
             f"The file's own stamp gives {found['date']} as the last session to have opened; "
             "--date overrides that."
         )
@@ -77,7 +77,7 @@ def constants(match: Match, names: Names, request: Request, ledger: Ledger) -> d
                 "and otherwise give --date."
             )
     date, source = _date(match, names, request)
-    ledger.note(f"The date is taken from the file's {source}; --date overrides that.")
+    tally.note(f"The date is taken from the file's {source}; --date overrides that.")
     return found | {"date": date}
 
 

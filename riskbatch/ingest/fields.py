@@ -21,10 +21,10 @@ from riskbatch.ingest.cells.numbers import find_decimal_mark, parse_number, show
 from riskbatch.ingest.cells.symbols import parse_symbol
 from riskbatch.ingest.files.formats import check_rows
 from riskbatch.ingest.files.tables import Block, Column, cell_text
-from riskbatch.ingest.ledger import Ledger
 from riskbatch.ingest.matching import Match, find_columns
 from riskbatch.ingest.request import Request
 from riskbatch.ingest.settings import BOOK_KINDS, FRACTION_FIELDS, NUMBER_FIELDS
+from riskbatch.ingest.tally import Tally
 
 # Signs of Cyrillic, Greek or Asian text, or of UTF-8, that was read as a Western code page.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœ€£–—’\xa0]")
@@ -44,7 +44,7 @@ class Source:
     part: str
     file_name: str
     request: Request
-    ledger: Ledger
+    tally: Tally
     decimal: str | None = None
     date_order: str | None = None
 
@@ -81,7 +81,7 @@ class Source:
                 usual = facts.date_order_elsewhere(match)
                 if not usual and any(_AMERICAN_TIME.fullmatch(cell_text(cell)) for cell in dates):
                     usual = "mdy"
-                    self.ledger.warn(
+                    self.tally.warn(
                         "With AM and PM, its dates are taken to have the month first; if not, load "
                         "it with --date-order dmy --replace."
                     )
@@ -150,7 +150,7 @@ class Rows:
                 "give --encoding (such as cp1251, cp932 or cp950), or save the file as UTF-8."
             )
         if guess and not name.isascii():
-            self.source.ledger.note(f"Read as {guess}, a name is {name}; if not, give --encoding.")
+            self.source.tally.note(f"Read as {guess}, a name is {name}; if not, give --encoding.")
 
     def where(self, row: int) -> str:
         unit = "line" if self.source.match.table.has_lines else "row"
@@ -167,10 +167,10 @@ class Rows:
         if not len(rows):
             return
         self.is_kept[rows] = False
-        ledger = self.source.ledger
+        tally = self.source.tally
         prefix = f"{self.source.part}: " if self.source.part else ""
-        for row in rows[: ledger.count(reason, len(rows))]:
-            ledger.list_row(int(self.block.lines[row]), reason, prefix + self.block.text(row))
+        for row in rows[: tally.count(reason, len(rows))]:
+            tally.list_row(int(self.block.lines[row]), reason, prefix + self.block.text(row))
         if reason not in _OUT_OF_SCOPE or reason == "not_data":
             self.set_aside[reason] += rows.tolist()
 
@@ -182,8 +182,8 @@ class Rows:
 
 def read_rows(source: Source) -> Iterator[Rows]:
     """The rows that hold data, with the rest set aside and blank ones skipped."""
-    match, ledger = source.match, source.ledger
-    constants = facts.constants(match, (source.part, source.file_name), source.request, ledger)
+    match, tally = source.match, source.tally
+    constants = facts.constants(match, (source.part, source.file_name), source.request, tally)
     for block in match.table.blocks(match.row):
         column = cache(block.column)
         sides = {
@@ -192,7 +192,7 @@ def read_rows(source: Source) -> Iterator[Rows]:
         source.learn(list(sides.values()))
         if match.layout.is_statement:  # its own reader has told data from the rest
             rows = Rows(source, block, "", sides[""])
-            ledger.n_read += len(block.lines)
+            tally.n_read += len(block.lines)
             for reason in filter(None, rows.column("aside").values):
                 rows.reject(rows.column("aside").array(reason.__eq__, bool), reason)
             _filter(rows, column)
@@ -202,15 +202,15 @@ def read_rows(source: Source) -> Iterator[Rows]:
         is_cut = np.zeros(len(block.lines), dtype=bool)
         if block.lacks_line_end and not is_blank[-1]:
             if shapes.stops_early(match, block, column):
-                is_cut[-1], ledger.cut_line = True, int(block.lines[-1])
+                is_cut[-1], tally.cut_line = True, int(block.lines[-1])
             elif not is_remark[-1] and (field := shapes.last_number(match)):
-                ledger.note(f"The last line has no line end, so its {field} may be cut short.")
+                tally.note(f"The last line has no line end, so its {field} may be cut short.")
         is_misshapen = shapes.misshapen(match, block, column, ~is_blank & ~is_remark)
         for side, columns in sides.items():
             rows = Rows(source, block, side, columns)
             rows.is_kept &= ~is_blank
-            ledger.n_read += int(rows.is_kept.sum())
-            check_rows(ledger.n_read)
+            tally.n_read += int(rows.is_kept.sum())
+            check_rows(tally.n_read)
             rows.reject(is_cut, "truncated")
             rows.reject(is_remark, "not_data")
             rows.reject(is_misshapen, "wrong_cell_count")

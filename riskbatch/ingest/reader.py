@@ -19,12 +19,12 @@ from riskbatch.ingest.kinds.market import MarketRows
 from riskbatch.ingest.kinds.positions import PositionLine
 from riskbatch.ingest.kinds.spool import Records, Spool
 from riskbatch.ingest.kinds.trades import TradeLine
-from riskbatch.ingest.ledger import DayKey, Ledger
 from riskbatch.ingest.matching import Match
 from riskbatch.ingest.recognition import recognise
 from riskbatch.ingest.refusals import UnknownLayoutError
 from riskbatch.ingest.request import Request
 from riskbatch.ingest.settings import BOOK_KINDS, DeclaredLayout, InputSettings
+from riskbatch.ingest.tally import DayKey, Tally
 
 # Past both of these it is likelier that the file is misunderstood than that its rows are bad.
 _MAX_UNREADABLE_SHARE = 0.25
@@ -38,7 +38,7 @@ class Contents:
     """A file's tidy rows: `positions`, `trades`, `closes`, or else the days of `market.spool`."""
 
     market: MarketRows
-    ledger: Ledger = field(default_factory=Ledger)
+    tally: Tally = field(default_factory=Tally)
     matches: list[Match] = field(default_factory=list)  # one for each layout in the file
     books: BookRows = field(default_factory=BookRows)
     closes: list[CloseLine] = field(default_factory=list)
@@ -71,7 +71,7 @@ class Contents:
 
     @property
     def n_kept(self) -> int:
-        return self.ledger.n_read - self.ledger.counts.total()
+        return self.tally.n_read - self.tally.counts.total()
 
 
 @contextmanager
@@ -97,9 +97,9 @@ def read_file(path: Path, request: Request) -> Iterator[Contents]:
             )
             raise _advised(first, path, request)
         for name in unknown:
-            contents.ledger.note(f"Left out {name}, which has no heading that is known.")
+            contents.tally.note(f"Left out {name}, which has no heading that is known.")
         _check_yield(contents, request)
-        _name_what_is_not_covered(contents.ledger)
+        _name_what_is_not_covered(contents.tally)
         _say_what_was_checked(contents)
         if contents.market.spool.days():
             _check_days(contents)
@@ -140,103 +140,103 @@ def _read_part(part: Part, file_name: str, request: Request, contents: Contents)
     if all(match.name != known.name for known in contents.matches):
         contents.matches.append(match)
     for name in match.passed_over:
-        contents.ledger.note(f"The layout {name} was not used: the file lacks some of its columns.")
+        contents.tally.note(f"The layout {name} was not used: the file lacks some of its columns.")
     for note in match.notes:
-        contents.ledger.note(note)
-    contents.ledger.parts.append(part.name)
-    source = Source(match, part.name, file_name, request, contents.ledger)
+        contents.tally.note(note)
+    contents.tally.parts.append(part.name)
+    source = Source(match, part.name, file_name, request, contents.tally)
     if kind in BOOK_KINDS:
         contents.books.add(source)
         return
     for rows in read_rows(source):
         if kind != "closes":
             contents.market.add(rows)
-        elif contents.ledger.n_read > MAX_LINES:
+        elif contents.tally.n_read > MAX_LINES:
             raise RiskbatchError(f"it has more than {MAX_LINES:,} closes; split it by date.")
         else:
             contents.closes += close_lines(rows)
 
 
-def _name_what_is_not_covered(ledger: Ledger) -> None:
-    names = sorted(ledger.not_covered)
+def _name_what_is_not_covered(tally: Tally) -> None:
+    names = sorted(tally.not_covered)
     more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
     if names:
-        ledger.warnings.append(
-            f"Left out of every figure as not covered ({ledger.not_covered.total():,} in all): "
+        tally.warnings.append(
+            f"Left out of every figure as not covered ({tally.not_covered.total():,} in all): "
             f"{', '.join(names[:_MAX_NAMED])}{more}."
         )
 
 
 def _say_what_was_checked(contents: Contents) -> None:
-    ledger, n_lines = contents.ledger, len(contents.books.all_lines)
-    if checked := [f"{count:,} {what}" for what, count in ledger.checked.items() if count]:
-        ledger.note(f"Checked by the file's own figures: {', '.join(checked)}.")
+    tally, n_lines = contents.tally, len(contents.books.all_lines)
+    if checked := [f"{count:,} {what}" for what, count in tally.checked.items() if count]:
+        tally.note(f"Checked by the file's own figures: {', '.join(checked)}.")
     elif n_lines and contents.layout not in ("plain", "riskbatch orders"):
-        ledger.note("The file has no amounts, values or totals by which to check its reading.")
+        tally.note("The file has no amounts, values or totals by which to check its reading.")
 
 
 def _check_yield(contents: Contents, request: Request) -> None:
-    ledger = contents.ledger
-    faults = [row for row in ledger.rows if row.reason.startswith(("unreadable", "wrong"))]
-    n_faulty = sum(ledger.counts[reason] for reason in {row.reason for row in faults})
+    tally = contents.tally
+    faults = [row for row in tally.rows if row.reason.startswith(("unreadable", "wrong"))]
+    n_faulty = sum(tally.counts[reason] for reason in {row.reason for row in faults})
     limit = max(_MAX_UNREADABLE_ROWS, _MAX_UNREADABLE_SHARE * (n_faulty + contents.n_kept))
     # A day without trades, or an account that holds only shares, is no fault of the file.
     may_be_empty = contents.kind == "trades" or contents.matches[0].layout.is_statement
     may_be_empty = (
-        may_be_empty or bool(ledger.not_covered or ledger.counts["by_beta"])
-    ) and not ledger.counts["other_date"]
+        may_be_empty or bool(tally.not_covered or tally.counts["by_beta"])
+    ) and not tally.counts["other_date"]
     if (contents.n_kept or may_be_empty) and n_faulty <= limit:
         return
-    if not contents.n_kept and ledger.other_products:
+    if not contents.n_kept and tally.other_products:
         raise RiskbatchError(
-            f"it holds {', '.join(sorted(ledger.other_products)[:8])} but not "
+            f"it holds {', '.join(sorted(tally.other_products)[:8])} but not "
             f"{request.wanted or contents.matches[0].layout.main_product}; give one of those as "
             "--underlying, or list it in `aliases` under [input] in the job file."
         )
     if faults:
         first = min(faults)
         raise RiskbatchError(
-            f"{n_faulty:,} of {ledger.n_read:,} rows cannot be read, first line {first.line} "
+            f"{n_faulty:,} of {tally.n_read:,} rows cannot be read, first line {first.line} "
             f"({first.reason.replace('_', ' ')}: {first.text[:120]!r}); correct them, or declare "
             "the layout in a job file."
         )
-    if ledger.counts["other_date"]:
+    if tally.counts["other_date"]:
         raise RiskbatchError(f"no row is dated {request.date}; leave out --date.")
-    if ledger.counts["other_expiry"]:
+    if tally.counts["other_expiry"]:
         raise RiskbatchError(f"no row expires on {request.expiry}; leave out --expiry.")
-    if ledger.counts["expired"]:
+    if tally.counts["expired"]:
         raise RiskbatchError("every option expired before its date; check the file's dates.")
-    if ledger.counts:
-        reasons = ", ".join(reason.replace("_", " ") for reason in ledger.counts)
+    if tally.counts:
+        reasons = ", ".join(reason.replace("_", " ") for reason in tally.counts)
         raise RiskbatchError(f"every row is set aside ({reasons}); check the file and its layout.")
     raise RiskbatchError("it has a heading but no rows; fetch it again.")
 
 
 def _check_days(contents: Contents) -> None:
-    market, ledger = contents.market, contents.ledger
+    market, tally = contents.market, contents.tally
     for number, day in enumerate(contents.days):
         rows = market.spool.read(day)
-        spot = contents.spots[day] = checks.day_spot(rows, day, ledger)
+        spot = contents.spots[day] = checks.day_spot(rows, day, tally)
         if contents.kind == "quotes":
             _name_bare_roots(rows, day[0], market.roots)
-        rows = checks.without_duplicates(rows, contents.kind, day, ledger)
+        rows = checks.without_duplicates(rows, contents.kind, day, tally)
         if contents.kind == "quotes" and number % _DAYS_PER_UNIT_CHECK == 0:
             checks.check_premiums(rows, spot, contents.matches[0].layout, day)
         checks.check_units(rows, spot, contents.matches[0].layout, day)
         market.spool.rewrite(day, rows)
-        for reason, count in sorted(ledger.counts_by_day.get(day, {}).items()):
+        for reason, count in sorted(tally.counts_by_day.get(day, {}).items()):
             detail = f"{count} rows were set aside as {reason}; see the view set_aside_rows."
-            ledger.findings[day].append(Finding("set_aside", count, detail))
+            tally.findings[day].append(Finding("set_aside", count, detail))
         if contents.kind == "quotes":
-            ledger.findings[day] += market.last_trades.findings(day, ledger)
+            tally.findings[day] += market.last_trades.findings(day, tally)
         if count := market.n_american[day]:
             detail = f"{count} American-style options are treated as European, an approximation."
-            ledger.findings[day].append(Finding("american_options", count, detail))
-    if ledger.cut_line is not None:
-        detail = f"The file is truncated: it stops within line {ledger.cut_line}."
+            tally.findings[day].append(Finding("american_options", count, detail))
+    if tally.cut_line is not None:
+        detail = f"The file is truncated: it stops within line {tally.cut_line}."
         last_days = {underlying: (underlying, date) for underlying, date in contents.days}
         for day in last_days.values():
-            ledger.findings[day].append(Finding("truncated_file", 1, detail))
+            tally.findings[day].append(Finding("truncated_file", 1, detail))
 
 
 def _name_bare_roots(rows: Records, underlying: str, roots: dict[str, int]) -> None:

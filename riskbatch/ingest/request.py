@@ -16,7 +16,7 @@ from riskbatch.ingest.settings import DateOrder, DecimalMark, InputSettings, is_
 _INDICES = frozenset(product.index for product in PRODUCTS)
 
 
-class Exchange(Protocol):
+class KnownExchange(Protocol):
     listing: Listing
 
     def local(self, time: dt.datetime) -> dt.datetime: ...
@@ -42,7 +42,7 @@ class Request:
     is_trial: bool = False  # of a layout that a refusal might suggest
     precedents: Precedents = field(default_factory=dict)
     folder: str = ""  # of the inbox, if its name tells the file's kind
-    exchanges: Callable[[str], Exchange] | None = None  # by underlying
+    exchanges: Callable[[str], KnownExchange] | None = None  # by underlying
     # Roots that a job file adds, with their index; and those that are underlyings in their own
     # right here, as XSP is for a desk that loads its quotes.
     indices: Mapping[str, str] = field(default_factory=dict)

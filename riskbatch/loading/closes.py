@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.kinds.closes import CloseLine
-from riskbatch.loading.outcome import Outcome
+from riskbatch.loading.stored_changes import StoredChanges
 from riskbatch.store.access.stored_files import Counts, record_change
 from riskbatch.store.schema.inputs import Close, Day
 
@@ -22,7 +22,7 @@ def store_closes(
     file_id: int,
     ids: dict[str, int],
     counted_under: Mapping[str, Collection[str]],
-) -> Outcome:
+) -> StoredChanges:
     """A figure replaces the stored one, and an empty cell leaves that as it is.
 
     `counted_under` has the underlyings whose books a share's price bears on.
@@ -35,7 +35,7 @@ def store_closes(
                 f"lines {other.line} and {line.line} give different figures for {line.underlying} "
                 f"on {line.date}; remove the wrong one."
             )
-    outcome = Outcome()
+    outcome = StoredChanges()
     for underlying, days in sorted(by_underlying.items()):
         number = ids[underlying]
         _check_levels(connection, number, days)

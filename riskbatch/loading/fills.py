@@ -20,8 +20,8 @@ from riskbatch.ingest.kinds.trades import TradeLine
 from riskbatch.ingest.reader import Contents
 from riskbatch.ingest.request import Request
 from riskbatch.loading.ledger import LedgerUpdate
-from riskbatch.loading.outcome import Outcome
 from riskbatch.loading.retakes import books_with_the_same, retaken
+from riskbatch.loading.stored_changes import StoredChanges
 from riskbatch.store.access import stored_books, stored_fills, stored_ledger
 
 _NOT_COLUMNS = ("book", "underlying", "time")
@@ -35,11 +35,11 @@ def store_fills(
     ids: dict[str, int],
     request: Request,
     replaces_days: bool,
-) -> Outcome:
+) -> StoredChanges:
     by_book = defaultdict(list)
     for trade in (*contents.trades, *contents.books.other_trades):
         by_book[trade.position.book].append(trade)
-    update, outcome = LedgerUpdate(connection, request.listing), Outcome()
+    update, outcome = LedgerUpdate(connection, request.listing), StoredChanges()
     for book, trades in sorted(by_book.items()):
         trades.sort(key=lambda trade: trade.position.line)
         book_id = stored_fills.book_id(connection, book)
@@ -56,7 +56,7 @@ def store_fills(
             days.update(
                 r.date for r in stored_ledger.read_file_rows(connection, book_id, old.file_id)
             )
-            contents.ledger.note(f"It is {old.name} taken again, and replaces that file's rows.")
+            contents.tally.note(f"It is {old.name} taken again, and replaces that file's rows.")
         update.read_again(book, days)
         if not request.book:
             outcome.warnings += (

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from riskbatch.ingest.matching import Match
 from riskbatch.ingest.reader import Contents
-from riskbatch.loading.outcome import Outcome, total
 from riskbatch.loading.report import LoadReport
+from riskbatch.loading.stored_changes import StoredChanges, total
 
 
-def report_of(path: Path, contents: Contents, outcome: Outcome | None) -> LoadReport:
-    ledger, days = contents.ledger, contents.days
+def report_of(path: Path, contents: Contents, outcome: StoredChanges | None) -> LoadReport:
+    ledger, days = contents.tally, contents.days
     findings = [(day, finding) for day in days for finding in ledger.findings.get(day, [])]
     findings += outcome.findings if outcome else []
     warnings = [

@@ -18,8 +18,8 @@ from riskbatch.ingest.reader import Contents
 from riskbatch.ingest.request import Request
 from riskbatch.loading.closes import store_closes
 from riskbatch.loading.fills import store_fills, unknown_products, unsized_options
-from riskbatch.loading.outcome import Outcome, total
 from riskbatch.loading.retakes import was_superseded
+from riskbatch.loading.stored_changes import StoredChanges, total
 from riskbatch.progress import track
 from riskbatch.store.access import (
     journal,
@@ -73,7 +73,7 @@ def store(
     request: Request,
     *,
     replace: bool,
-) -> Outcome | None:
+) -> StoredChanges | None:
     """None if another process stored the same file while this one was reading it."""
     lines = contents.books.all_lines
     names = {underlying for underlying, _ in contents.days} | {line.underlying for line in lines}
@@ -88,7 +88,7 @@ def store(
         if not replace and find_loaded(connection, path, identity, contents.kind):
             return None
         ids = {name: journal.add_underlying(connection, name) for name in sorted(names)}
-        ledger = contents.ledger
+        ledger = contents.tally
         columns = {
             "kind": contents.kind,
             "layout": contents.layout,
@@ -143,16 +143,16 @@ def _counted_under(database: Database, request: Request, roots: set[str]) -> dic
 
 def _store_days(
     connection: Connection, contents: Contents, file_id: int, ids: dict[str, int], mode: Mode
-) -> Outcome:
+) -> StoredChanges:
     """Of the underlyings in `ids`, which no tracker is."""
-    outcome, own = Outcome(), (day for day in contents.days if day[0] in ids)
+    outcome, own = StoredChanges(), (day for day in contents.days if day[0] in ids)
     for underlying, group in itertools.groupby(own, key=lambda day: day[0]):
         days = list(group)
         writer = WRITERS[contents.kind](connection, ids[underlying], file_id, mode)
         if isinstance(writer, QuoteWriter):
             writer.prepare(list(contents.market.roots), first_date=days[0][1])
         for day in track(days, len(days), f"Storing {underlying}"):
-            rows, findings = contents.market.spool.read(day), contents.ledger.findings.get(day, [])
+            rows, findings = contents.market.spool.read(day), contents.tally.findings.get(day, [])
             counts, found = writer.write(day[1], rows, contents.spots[day], findings)
             outcome.changes += [counts] if counts else []
             outcome.findings += [(day, finding) for finding in found]
@@ -165,7 +165,7 @@ def _store_positions(
     file_id: int,
     ids: dict[str, int],
     held: dict[str, set[str]],
-) -> Outcome:
+) -> StoredChanges:
     snapshots: dict[tuple[dt.date, str], list[PositionLine]] = defaultdict(list)
     uncovered = defaultdict(list)
     for line, value, tracker in books.uncovered:
@@ -175,7 +175,7 @@ def _store_positions(
     for line in books.positions:
         snapshots[line.date, line.book].append(line)
         held[line.book].add(line.underlying)
-    outcome = Outcome()
+    outcome = StoredChanges()
     changes: dict[tuple[str, dt.date], dict[str, Counts]] = defaultdict(dict)
     outcome.warnings += _left_behind(connection, list(snapshots))
     for (date, book), snapshot in sorted(snapshots.items()):

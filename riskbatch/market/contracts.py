@@ -22,6 +22,7 @@ SERIES_FIELDS = [
 ]
 SERIES = np.dtype(SERIES_FIELDS)
 _SESSION_DAYS = 6.5 / 24
+_HALF, _GOLDEN = np.uint64(32), np.uint64(0x9E3779B97F4A7C15)  # of 64 bits
 
 
 def root_code(root: str) -> int:
@@ -34,8 +35,7 @@ def years_to_expiry(
     """Actual/365 from the day's close to settlement. Half days close so many hours early."""
     days: Floats = series["settles"] - day - _SESSION_DAYS * series["is_morning"]
     if early_closes:
-        settles, which = np.unique(series["settles"], return_inverse=True)
-        hours = np.array([early_closes.get(each, 0.0) for each in settles.tolist()])[which]
+        hours = np.array([early_closes.get(each, 0.0) for each in series["settles"].tolist()])
         days = days + (early_closes.get(day, 0.0) - hours * ~series["is_morning"]) / 24
     return days / DAYS_PER_YEAR
 
@@ -44,8 +44,8 @@ def series_keys(series: Records, *, with_root: bool = True) -> Ints:
     """A 64-bit hash of each series' terms, for sorting and searching."""
     head = series["settles"].astype(np.uint64)
     if with_root:
-        head |= series["root"].astype(np.uint64) << np.uint64(32)
-    strike = np.round(series["strike"], 6).view(np.uint64)
+        head |= series["root"].astype(np.uint64) << _HALF
+    strike = series["strike"].round(6).view(np.uint64)
     return _mix(_mix(head) ^ strike)
 
 
@@ -56,17 +56,28 @@ def contract_keys(series: Records, is_call: Bools) -> Ints:
 
 def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
     for _ in range(2):
-        x = (x ^ (x >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        x = (x ^ (x >> _HALF)) * _GOLDEN
     return x
+
+
+class KeyIndex:
+    """Keys that are sorted once, to be searched many times."""
+
+    def __init__(self, keys: Ints) -> None:
+        self._order = keys.argsort(kind="stable")
+        self._sorted = keys[self._order]
+
+    def find(self, wanted: Ints) -> OptionalRows:
+        """Where each wanted key first stands."""
+        if not len(self._order):
+            return OptionalRows.where(np.zeros(len(wanted), bool), 0)
+        at = np.minimum(self._sorted.searchsorted(wanted), len(self._order) - 1)
+        return OptionalRows.where(self._sorted[at] == wanted, self._order[at])
 
 
 def find(keys: Ints, wanted: Ints) -> OptionalRows:
     """Where each wanted key first stands in `keys`."""
-    if not len(keys):
-        return OptionalRows.where(np.zeros(len(wanted), bool), 0)
-    order = np.argsort(keys, kind="stable")
-    at = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-    return OptionalRows.where(keys[at] == wanted, at)
+    return KeyIndex(keys).find(wanted)
 
 
 def convert(records: Records, dtype: np.dtype[Any]) -> Records:

@@ -1,6 +1,7 @@
 """Forwards and discounts at any expiry, and what a futures hedge earns between two days."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,10 +21,14 @@ class Curve:
 
     def forward(self, expiry: Ints | Floats) -> Floats:
         """Log-linear between expiries, and at the whole curve's carry beyond the last."""
-        days = np.concatenate(([self.day], self.expiries))
-        logs = np.log(np.concatenate(([self.level], self.forwards)))
-        carry = (logs[-1] - logs[0]) / max(days[-1] - days[0], 90)
+        days, logs, carry = self._knots
         return np.exp(np.interp(expiry, days, logs) + carry * np.maximum(expiry - days[-1], 0))
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats, float]:
+        days = np.concatenate(([self.day], self.expiries), dtype=float)
+        logs = np.log(np.concatenate(([self.level], self.forwards)))
+        return days, logs, (logs[-1] - logs[0]) / max(days[-1] - days[0], 90)
 
     def discount(self, expiry: Ints | Floats) -> Floats:
         return np.exp(-self.rate(expiry) * (expiry - self.day) / DAYS_PER_YEAR)

@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats
+from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
 from riskbatch.market.chain.forwards import ParityFit, ZeroCurve, fit_forwards
 from riskbatch.market.chain.quotes import Pairs, Quotes, left_out, screen
-from riskbatch.market.contracts import SERIES, Records, root_code, years_to_expiry
+from riskbatch.market.contracts import (
+    SERIES,
+    KeyIndex,
+    Records,
+    root_code,
+    series_keys,
+    years_to_expiry,
+)
 from riskbatch.market.curve import Curve, flat_curve
 from riskbatch.market.distances import usual_distances
 from riskbatch.market.settings import MarketSettings
@@ -62,6 +69,24 @@ class Chain:
     def has_otm_quote(self) -> Bools:
         return ~np.isnan(np.where(self.m >= 0, self.call, self.put))
 
+    @cached_property
+    def index(self) -> KeyIndex:
+        """By `series_keys`."""
+        return KeyIndex(series_keys(self.series))
+
+    @cached_property
+    def rootless(self) -> dict[bool, tuple[Records, KeyIndex]]:
+        """The series with the morning's first, or the evening's, by their keys without a root."""
+        ranked = {
+            morning: self.series[np.argsort(self.series["is_morning"] != morning, kind="stable")]
+            for morning in (True, False)
+        }
+        return {m: (it, KeyIndex(series_keys(it, with_root=False))) for m, it in ranked.items()}
+
+    @cached_property
+    def roots(self) -> Ints:
+        return np.unique(self.series["root"])
+
 
 @dataclass(frozen=True)
 class Market:
@@ -94,7 +119,10 @@ class Market:
 
     @cached_property
     def usual_distances(self) -> Floats:
-        return usual_distances(self.chain, self.curve, self.fitted_vols)
+        chain, settles = self.chain, self.chain.series["settles"]
+        scale = self.curve.forward(settles) * self.curve.discount(settles)
+        quoted = np.stack((chain.call, chain.put)) / scale
+        return usual_distances(quoted, chain.m, chain.tau, self.fitted_vols)
 
     @property
     def day(self) -> int:

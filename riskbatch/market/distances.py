@@ -1,15 +1,9 @@
 """How far a day's quotes usually lie from their fitted smiles."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
-from riskbatch.market.curve import Curve
 from riskbatch.pricing import black
-
-if TYPE_CHECKING:
-    from riskbatch.market.day import Chain
 
 _TENOR_EDGES = np.array([14, 45, 120]) / DAYS_PER_YEAR
 _DELTA_EDGES = np.array([0.03, 0.15, 0.5, 0.85])  # of the option's own delta, without its sign
@@ -18,13 +12,14 @@ _PRIOR_QUOTES = 3.0  # how many quotes the same deltas at all tenors count for i
 _WILDEST = 8.0  # times the median distance; a quote beyond it counts as if it were there
 
 
-def usual_distances(chain: "Chain", curve: Curve, vol: Floats) -> Floats:
-    """Per cell of tenor and delta, the quotes' usual distance from `vol`, over the forward."""
-    settles = chain.series["settles"]
-    call = black.call_price(chain.m, chain.tau, vol)
-    quoted = np.stack((chain.call, chain.put)) / (curve.forward(settles) * curve.discount(settles))
-    distance = np.abs(quoted - np.stack((call, call + np.expm1(chain.m))))
-    cells = np.stack([cells_of(chain.m, chain.tau, vol, side) for side in (True, False)])
+def usual_distances(quoted: Floats, m: Floats, tau: Floats, vol: Floats) -> Floats:
+    """Per cell of tenor and delta, the usual distance of quotes from `vol`, over the forward.
+
+    `quoted` has the calls' prices and the puts', over D·F, with NaN where there is none.
+    """
+    call = black.call_price(m, tau, vol)
+    distance = np.abs(quoted - np.stack((call, call + np.expm1(m))))
+    cells = np.stack([cells_of(m, tau, vol, side) for side in (True, False)])
     cells, distance = cells[~np.isnan(distance)], distance[~np.isnan(distance)]
     for deltas in range(_N_CELLS[1]):
         if (is_alike := cells % _N_CELLS[1] == deltas).any():
@@ -40,4 +35,6 @@ def usual_distances(chain: "Chain", curve: Curve, vol: Floats) -> Floats:
 
 def cells_of(m: Floats, tau: Floats, vol: Floats, is_call: Bools | bool) -> Ints:
     delta = np.abs(black.call_delta(m, tau, vol) - np.logical_not(is_call))
-    return np.digitize(tau, _TENOR_EDGES) * _N_CELLS[1] + np.digitize(delta, _DELTA_EDGES)
+    return _TENOR_EDGES.searchsorted(tau, "right") * _N_CELLS[1] + _DELTA_EDGES.searchsorted(
+        delta, "right"
+    )

@@ -18,7 +18,7 @@ _MOST_DAYS = 20
 _LIKE_A_SPLIT = 0.35  # in logarithms; three for two is 0.41
 
 
-class Source(IntEnum):
+class PriceSource(IntEnum):
     """Of a price. Where a day has several, the first counts."""
 
     CLOSE = 0
@@ -58,7 +58,7 @@ class Dividends:
 class Priced(NamedTuple):
     price: float
     units: float  # of the index, that one share counts as
-    source: Source
+    source: PriceSource
     day: int  # of the last price of its own; 0 if there is none
     is_exact: bool  # `units` rests on that day's closes of both, or on that day's chains
 
@@ -75,10 +75,10 @@ class SharePrices:
     prices: Floats = field(default_factory=lambda: np.empty(0))
     sources: Ints = field(default_factory=lambda: np.empty(0, int))
 
-    def with_prices(self, said: list[tuple[int, Source, float]]) -> "SharePrices":
+    def with_prices(self, said: list[tuple[int, PriceSource, float]]) -> "SharePrices":
         """From each price's day and source. A tracker's ratio needs the close."""
         is_tracker = self.beta is None
-        usable = (it for it in said if not (is_tracker and it[1] == Source.DURING_THE_DAY))
+        usable = (it for it in said if not (is_tracker and it[1] == PriceSource.DURING_THE_DAY))
         best = {day: (source, price) for day, source, price in sorted(usable, reverse=True)}
         days = sorted(best)
         sources, prices = (np.array([best[day][i] for day in days]) for i in (0, 1))
@@ -98,8 +98,10 @@ class SharePrices:
         """None if it has no price and no usual ratio, or if the day is before the first market."""
         rows = np.flatnonzero(self.days <= day)[-_MOST_DAYS:]
         last = int(self.days[rows[-1]]) if len(rows) else 0
-        source = Source(self.sources[rows[-1]]) if last == day else Source.INDEX
-        is_own = source != Source.INDEX and (source != Source.CHAIN or day < history.days[0])
+        source = PriceSource(self.sources[rows[-1]]) if last == day else PriceSource.INDEX
+        is_own = source != PriceSource.INDEX and (
+            source != PriceSource.CHAIN or day < history.days[0]
+        )
         if day < history.days[0] and not is_own:
             return None
         index = _index_levels(history, np.append(self.days[rows], day))
@@ -110,11 +112,11 @@ class SharePrices:
             return Priced(price, self.beta * price / index[-1], source, last, is_own)
         ratio, is_exact = self._ratio(day, rows, history)
         price = float(self.prices[rows[-1]]) if is_own else ratio * float(index[-1])
-        return Priced(price, ratio, source if len(rows) else Source.ASSUMED, last, is_exact)
+        return Priced(price, ratio, source if len(rows) else PriceSource.ASSUMED, last, is_exact)
 
     def _ratio(self, day: int, rows: Ints, history: History) -> tuple[float, bool]:
         """The last ratio of two closes and all later ones, each weighed by its precision."""
-        days, is_chain = self.days[rows], self.sources[rows] == Source.CHAIN
+        days, is_chain = self.days[rows], self.sources[rows] == PriceSource.CHAIN
         close = np.where(is_chain, np.nan, history.closes.close(days))
         level = find(history.days, days).take(history.levels, np.nan)
         logs = np.log(self.prices[rows] / np.where(np.isnan(close), level, close))

@@ -8,7 +8,7 @@ from riskbatch.arrays import DAYS_PER_YEAR, Bools, Floats, Ints
 from riskbatch.market.curve import Curve
 from riskbatch.market.history import History
 from riskbatch.market.share_chain import ShareChain
-from riskbatch.market.share_prices import Priced, SharePrices, Source
+from riskbatch.market.share_prices import Priced, PriceSource, SharePrices
 from riskbatch.pricing.american import Exercise
 
 _HIGHEST_YIELD = 0.06
@@ -27,7 +27,7 @@ class Share:
 
     @property
     def has_own_close(self) -> bool:
-        return self.today.source <= Source.CHAIN
+        return self.today.source <= PriceSource.CHAIN
 
     def forward_ratios(self, settles: Ints) -> Floats:
         """Its forward over the index's."""
@@ -81,10 +81,10 @@ def share_on(
     settles = np.array([parity.settles])
     forward = parity.forward(float(curve.discount(settles)[0]))
     gap = float(forward / (curve.forward(settles) * share.forward_ratios(settles))[0])
-    if abs(gap - 1) > _FURTHEST_CHAIN and today.source != Source.CHAIN:
+    if abs(gap - 1) > _FURTHEST_CHAIN and today.source != PriceSource.CHAIN:
         return replace(share, is_chain_refused=True)
     if not today.is_exact:
-        price = today.price * (gap if today.source == Source.CHAIN else 1.0)
+        price = today.price * (gap if today.source == PriceSource.CHAIN else 1.0)
         today = today._replace(price=price, units=today.units * gap, is_exact=True)
     return replace(share, today=today, chain=chain)
 

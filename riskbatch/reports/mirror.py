@@ -81,8 +81,7 @@ def update(
 
 def append(target: DuckDBPyConnection, table: str, columns: Mapping[str, Any]) -> None:
     """Add rows, given as columns in the table's order that broadcast together. NaN is NULL."""
-    flat = (array.ravel() for array in np.broadcast_arrays(*columns.values()))
-    rows = to_arrow(dict(zip(columns, flat, strict=True)))
+    rows = to_arrow(bulk.flattened(columns))
     if rows.num_rows:
         target.from_arrow(rows).insert_into(f"base.{table}")
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskbatch.arrays import Floats
-from riskbatch.risk.measures import tail_risk
+from riskbatch.risk.measures import ordered_tail_risk
 
 _DECAY, _PRIOR_DAYS = 0.97, 10.0
 _LARGEST_SURPRISE = 10.0  # times the usual, so that one bad mark does not rule for months
@@ -33,7 +33,7 @@ class Series(NamedTuple):
 
     @property
     def key(self) -> str:
-        return "\n".join(map(str, self[::-1]))
+        return f"{self.horizon}\n{self.level}\n{self.method}\n{self.hedge}\n{self.portfolio}"
 
 
 @dataclass(frozen=True)
@@ -68,16 +68,11 @@ class TrackRecord:
         ]
         if not series:
             return Forecasts()
-        return self.forecast(series, pnl.reshape(-1, pnl.shape[-1]).repeat(len(levels), 0))
-
-    def forecast(self, series: list[Series], pnl: Floats) -> Forecasts:
-        """From (series, scenarios) P&L."""
-        pnl = np.sort(pnl, axis=1)
+        pnl = np.sort(pnl.reshape(-1, pnl.shape[-1]), axis=1)
         median = pnl[:, pnl.shape[1] // 2]
         spread = np.abs(pnl - median[:, None]).mean(axis=1)
-        levels, tails = np.array([s.level for s in series]), np.empty((2, len(series)))
-        for level in np.unique(levels):
-            tails[:, levels == level] = tail_risk(pnl[levels == level], level)
+        tails = np.stack([ordered_tail_risk(pnl, level) for level in levels], -1).reshape(2, -1)
+        median, spread = median.repeat(len(levels)), spread.repeat(len(levels))
         widened = np.array([self.widening(s) for s in series]) * (tails + median) - median
         return Forecasts(list(series), np.column_stack((*widened, tails[0], median, spread)))
 
@@ -91,10 +86,10 @@ class TrackRecord:
         """Learn from one horizon's P&L of some series, given by (portfolio, hedge)."""
         states, outcomes = dict(self.states), dict(realised)
         for terms, figures in zip(forecasts.series, forecasts.figures.tolist(), strict=True):
-            series, (value_at_risk, _, _, median, spread) = Series(*terms), figures
-            pnl = outcomes.get((series.portfolio, series.hedge))
-            if pnl is None or series.horizon != horizon or spread < _NEGLIGIBLE:
+            pnl, (value_at_risk, _, _, median, spread) = outcomes.get((terms[0], terms[1])), figures
+            if pnl is None or terms[-1] != horizon or spread < _NEGLIGIBLE:
                 continue
+            series = Series(*terms)
             mean, days, log = self._state(series)
             surprise = min(abs(pnl - median) / spread, _LARGEST_SURPRISE * max(mean, 1))
             # Overlapping windows tell the same story `horizon` times, so each counts for less.

@@ -21,8 +21,12 @@ def tail_risk(pnl: Floats, level: float) -> tuple[Floats, Floats]:
     The quantile is placed at rank (n + 1)·(1 − level), where a new draw falls below it with
     just that probability.
     """
-    ordered = np.sort(pnl, axis=-1)
-    count, share = tail_count(pnl.shape[-1], level), tail_rank(pnl.shape[-1], level) % 1
+    return ordered_tail_risk(np.sort(pnl, axis=-1), level)
+
+
+def ordered_tail_risk(ordered: Floats, level: float) -> tuple[Floats, Floats]:
+    """As `tail_risk`, of P&L that is sorted already."""
+    count, share = tail_count(ordered.shape[-1], level), tail_rank(ordered.shape[-1], level) % 1
     quantile = ordered[..., count - 1] * (1 - share) + ordered[..., count] * share
     return 0.0 - quantile, 0.0 - ordered[..., :count].mean(axis=-1)
 

@@ -12,12 +12,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from riskbatch.arrays import DAYS_PER_YEAR, TRADING_DAYS_PER_YEAR, Floats, Ints
-from riskbatch.hedging.marks import Valuation
+from riskbatch.hedging.marks import Valuation, once_per_valuation
+from riskbatch.kernels import Compiler
 from riskbatch.market.contracts import contract_keys
 from riskbatch.market.day import Market
 from riskbatch.market.distances import cells_of
 from riskbatch.pricing import black
 from riskbatch.risk.scenarios import Scenarios
+
+kernel = Compiler()
 
 _REVERSION = 0.7
 _LEAST_NOISE = 0.003  # as a share of the vol, however smooth today's quotes are
@@ -28,7 +31,7 @@ _EXPIRY_LEVEL, _EXPIRY_SKEW, _SHORT_DAYS = 0.012, 0.010, 20.0
 _BEYOND_PAST_MOVES, _BEYOND_FACTORS = 0.4, 0.8
 # All noise in one scenario shares a scale: Student's, and larger when the index moves far.
 _DEGREES, _QUIET_SHARE = 5.0, 0.6
-_N_STARTS, _MOST_SCENARIOS, _CELLS_AT_ONCE = 1 << 16, 100_000, 1_000_000
+_N_STARTS, _MOST_SCENARIOS = 1 << 16, 100_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class LegNoise:
     by_expiry: csr_array  # (legs, 2·expiries): exposures to independent unit shocks
 
 
+@once_per_valuation
 def leg_noise(valuation: Valuation, market: Market) -> LegNoise:
     marks, legs = valuation.marks, valuation.replication.legs
     m, tau, is_real = marks.m, marks.tau, ~legs["is_synthetic"]
@@ -58,8 +62,9 @@ def leg_noise(valuation: Valuation, market: Market) -> LegNoise:
     sds = np.clip(m / (marks.surface_vol * np.sqrt(tau)), -3, 3)
     by_expiry = csr_array(
         (
-            np.append(_EXPIRY_LEVEL * shock, _EXPIRY_SKEW * shock * sds),
-            (np.tile(np.arange(len(m)), 2), np.append(column, column + 1)),
+            np.column_stack((_EXPIRY_LEVEL * shock, _EXPIRY_SKEW * shock * sds)).ravel(),
+            (column[:, None] + (0, 1)).ravel(),
+            np.arange(0, 2 * len(m) + 1, 2),
         ),
         (len(m), 2 * len(expiries)),
     )
@@ -77,31 +82,40 @@ def noise_pnl(
     held = weights @ valuation.replication.weights
     legs, by_expiry = valuation.replication.legs, held @ noise.by_expiry
     keys = contract_keys(legs, legs["is_call"]) * np.uint64(0x9E3779B97F4A7C15 + 2 * market.day)
-    own = csr_array(held * noise.deviation), (keys >> np.uint64(48)).astype(int)
-    shared = by_expiry, (market.day + 997 * np.arange(by_expiry.shape[1])) % _N_STARTS
-    vol = float(market.surface.vol(np.array([30 / DAYS_PER_YEAR]), np.zeros(1))[0])
+    starts = (keys >> np.uint64(48)).astype(int)[held.indices]
+    own = held.indptr.astype(int), held.data * noise.deviation[held.indices], starts
+    starts = (market.day + 997 * by_expiry.indices.astype(int)) % _N_STARTS
+    shared = by_expiry.indptr.astype(int), by_expiry.data, starts
+    vol, (normals, scales) = float(market.surface.vol(30 / DAYS_PER_YEAR, 0.0)), _draws()
     drift, drawn, outcomes = (held @ noise.drift)[:, None], {}, []
     for scenarios in sets:
         returns, numbers = scenarios.log_returns, scenarios.numbers
         numbers = np.arange(len(returns)) if numbers is None else numbers
         if (key := numbers.tobytes()) not in drawn:
-            drawn[key] = _mixed(*own, numbers), _mixed(*shared, numbers)
+            drawn[key] = _mixed(*own, normals, numbers), _mixed(*shared, normals, numbers)
         of_contracts, of_expiries = drawn[key]
         size = _QUIET_SHARE + (1 - _QUIET_SHARE) * returns**2 / (vol**2 * scenarios.years)
         # A contract's noise does not build up over days, whereas an expiry's moves do.
         share = _BEYOND_FACTORS if scenarios.moves_factors else _BEYOND_PAST_MOVES
         days = scenarios.years * TRADING_DAYS_PER_YEAR
         moves = of_contracts + share * np.sqrt(days) * of_expiries
-        outcomes.append(drift + np.sqrt(size) * _draws()[1][numbers] * moves)
+        outcomes.append(drift + np.sqrt(size) * scales[numbers] * moves)
     return outcomes
 
 
-def _mixed(exposures: csr_array, starts: Ints, numbers: Ints) -> Floats:
-    """Each column's shocks are a stretch of one long series of normal draws."""
-    normals, used = _draws()[0], np.unique(exposures.indices)
-    total = np.zeros((exposures.shape[0], len(numbers)))
-    for part in np.array_split(used, 1 + len(used) * len(numbers) // _CELLS_AT_ONCE):
-        total += exposures[:, part] @ normals[starts[part, None] + numbers]
+@kernel()
+def _mixed(ends: Ints, exposures: Floats, starts: Ints, normals: Floats, numbers: Ints) -> Floats:
+    """(portfolios, scenarios) sums of exposures times shocks; `ends` part the portfolios' own.
+
+    Each exposure's shocks are a stretch of one long series of normal draws.
+    """
+    total, places = np.zeros((len(ends) - 1, len(numbers))), numbers.astype(np.uint64)
+    for portfolio in range(len(total)):
+        row = total[portfolio]
+        for i in range(ends[portfolio], ends[portfolio + 1]):
+            exposure, shocks = exposures[i], normals[starts[i] :]
+            for s in range(len(row)):
+                row[s] += exposure * shocks[places[s]]
     return total
 
 

@@ -27,11 +27,22 @@ def insert(connection: Connection, table: type[Base], columns: Columns) -> None:
     Dates are `datetime64[D]` or `date`. NaN, NaT and None become NULL, which a column that
     must hold a value refuses.
     """
-    arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+    arrays = tuple(flattened(columns).values())
     if not arrays[0].size:
         return
     write = _insert_sqlite if connection.dialect.name == "sqlite" else _copy_postgresql
     write(connection.connection.cursor(), table.__tablename__, tuple(columns), arrays)
+
+
+def flattened(columns: Columns) -> dict[str, NDArray[Any]]:
+    """Of any shapes that broadcast together, to one cell for each row."""
+    arrays = {name: np.asarray(values) for name, values in columns.items()}
+    shapes = {array.shape for array in arrays.values()}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+    return {
+        name: (array if array.shape == shape else np.full(shape, array)).ravel()
+        for name, array in arrays.items()
+    }
 
 
 def insert_missing(connection: Connection, table: type[Base], rows: list[dict[str, Any]]) -> None:

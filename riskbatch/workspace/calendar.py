@@ -1,7 +1,7 @@
 """An exchange's trading days, which tell a missing day from a holiday. The data overrules them."""
 
 import datetime as dt
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,6 +21,10 @@ class Calendar:
     def __init__(self, market: MarketSettings, first: dt.date, last: dt.date) -> None:
         self._market, self._span = market, (first, last)
         self._postpones = market.calendar in _POSTPONING
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """NumPy's business days cannot be pickled, so a worker makes its own, once."""
+        return _calendar, (self._market, *self._span)
 
     @cached_property
     def _rules(self) -> ExchangeRules:
@@ -82,6 +86,11 @@ class Calendar:
 
     def settlement_day(self, expiry: int) -> int:
         return int(self.settlement_days(np.array([expiry]))[0])
+
+
+@lru_cache(maxsize=16)
+def _calendar(market: MarketSettings, first: dt.date, last: dt.date) -> Calendar:
+    return Calendar(market, first, last)
 
 
 def time_zone(name: str) -> ZoneInfo | None:

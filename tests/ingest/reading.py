@@ -6,9 +6,9 @@ import io
 from dataclasses import dataclass
 
 from riskbatch.ingest.kinds.market import KEYS, VALUES
-from riskbatch.ingest.ledger import Ledger
 from riskbatch.ingest.reader import read_file
 from riskbatch.ingest.request import Request
+from riskbatch.ingest.tally import Tally
 
 DAY, NEAR, FAR = dt.date(2024, 1, 16), dt.date(2024, 2, 16), dt.date(2024, 3, 1)
 
@@ -50,18 +50,18 @@ class Reading:
     kind: str
     layout: str
     rows: list[dict]
-    ledger: Ledger
+    tally: Tally
 
     def pick(self, *names):
         return [tuple(row[name] for name in names) for row in self.rows]
 
     @property
     def set_aside(self):
-        return sorted((row.line, row.reason) for row in self.ledger.rows)
+        return sorted((row.line, row.reason) for row in self.tally.rows)
 
     @property
     def findings(self):
-        return [finding.kind for day in self.ledger.findings.values() for finding in day]
+        return [finding.kind for day in self.tally.findings.values() for finding in day]
 
 
 def read_path(path, **request):
@@ -75,7 +75,7 @@ def read_path(path, **request):
                 row |= {"underlying": day[0], "date": day[1], "spot": contents.spots[day]}
                 rows.append(row | ({"root": roots[row["root"]]} if "root" in row else {}))
         assert len(rows) == contents.n_kept
-        return Reading(contents.kind, contents.layout, rows, contents.ledger)
+        return Reading(contents.kind, contents.layout, rows, contents.tally)
 
 
 def net(contents):

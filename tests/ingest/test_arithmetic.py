@@ -56,7 +56,7 @@ def truth(fills):
 def test_holdings_and_fees_are_true_under_every_convention(account, fills, style, is_newest_first):
     found = account(export(fills, style, is_newest_first), trades=True)
     assert (net(found), fees(found)) == truth(fills)
-    assert f"{len(fills)} fills against Amount" in " ".join(found.ledger.notes)
+    assert f"{len(fills)} fills against Amount" in " ".join(found.tally.notes)
 
 
 FAULTS = {
@@ -99,9 +99,9 @@ def test_positions_must_agree_with_their_values_and_totals(account, text, messag
 
 
 def test_a_load_says_what_it_could_check(account):
-    notes = account(HELD.format(-2) + "Total,,,-1300\n").ledger.notes
+    notes = account(HELD.format(-2) + "Total,,,-1300\n").tally.notes
     assert "2 positions against their market values, 1 totals of market value" in notes[-1]
-    assert "no amounts" in account("symbol,quantity\nESM5,2\n").ledger.notes[-1]
+    assert "no amounts" in account("symbol,quantity\nESM5,2\n").tally.notes[-1]
 
 
 def test_a_running_position_finds_a_fill_that_is_missing_or_reversed(account):
@@ -135,7 +135,7 @@ TRADED = "date,symbol,qty,price,{}\n2025-06-03,SPXW250620P4900,5,20,{}\n"
 def test_an_unread_column_that_would_change_a_fill_refuses_it(account, heading, harmless, telling):
     found = account(TRADED.format(heading, harmless), trades=True)
     assert net(found) == {"SPXW 4900": 5}
-    assert "every fill is read as a purchase" in found.ledger.warnings[0]
+    assert "every fill is read as a purchase" in found.tally.warnings[0]
     with pytest.raises(RiskbatchError, match=f"line 2 may be .*, by the column {heading}"):
         account(TRADED.format(heading, telling), trades=True)
 

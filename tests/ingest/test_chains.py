@@ -187,14 +187,14 @@ def test_futures_before_the_options_are_set_aside(read):
     heading, options = PLAIN.replace("type", "opt_type").split("\n", 1)
     futures = "2025-03-12,SPX,2025-06-20,0,XX,1,2,5600\n" * 150
     reading = read(f"{heading}\n{futures}{options}")
-    assert (len(reading.rows), reading.ledger.counts) == (104, {"other_product": 150})
+    assert (len(reading.rows), reading.tally.counts) == (104, {"other_product": 150})
 
 
 def test_a_chain_says_where_its_symbols_and_columns_differ(read):
     text = f"date,symbol,expiry,strike,bid,ask\n{DAY},SPX250620C05600000,2025-06-19,5650,1,2\n"
     reading = read(text)
     assert reading.pick("expiry", "strike") == [(JUNE, 5650)]
-    assert [w.split()[4] for w in reading.ledger.warnings] == ["expiry", "strike"]
+    assert [w.split()[4] for w in reading.tally.warnings] == ["expiry", "strike"]
 
 
 def test_the_lines_in_a_refusal_load_the_file(read):

@@ -51,7 +51,7 @@ def test_an_export_gives_its_fills_and_fees_and_accounts_for_every_row(account, 
     found = account(EXPORTS / name, trades=True, date_order=order)
     assert (net(found), fees(found)) == (held, paid)
     assert len(found.trades) == found.n_kept > 0
-    no_data = (row.text for row in found.ledger.rows if row.reason == "not_data")
+    no_data = (row.text for row in found.tally.rows if row.reason == "not_data")
     assert not [text for text in no_data if " 4900" in text or "P049" in text]
 
 
@@ -119,7 +119,7 @@ def test_round_trips_end_flat_with_their_gain_even_under_a_declared_layout(accou
 def test_commissions_of_both_signs_are_read_by_the_larger_with_a_warning(account):
     found = account(CASES / "flex_few_columns_rebate.csv")
     assert [it.fees for it in found.trades] == [-0.35, 1.3]
-    assert "both signs" in found.ledger.warnings[0]
+    assert "both signs" in found.tally.warnings[0]
 
 
 def test_a_position_statement_of_the_early_morning_is_of_the_session_before(account):

@@ -209,9 +209,9 @@ def test_a_cut_anywhere_in_the_last_line_is_noticed(read, quoting):
 
 def test_a_cut_within_the_last_ask_is_noticed_or_said_to_be_possible(read):
     text = as_text([row[:-1] for row in QUOTES])
-    assert text.endswith("88,89.4\n") and not read(text).ledger.notes
+    assert text.endswith("88,89.4\n") and not read(text).tally.notes
     assert read(text[:-4]).set_aside == [(5, "truncated")]
-    assert "its ask may be cut short" in read(text[:-3]).ledger.notes[0]
+    assert "its ask may be cut short" in read(text[:-3]).tally.notes[0]
 
 
 def test_ambiguous_dates_name_the_option_that_settles_them(read):
@@ -282,4 +282,4 @@ def test_a_mangled_file_loads_or_is_refused_in_a_sentence(read, content, edits):
     except RiskbatchError as error:
         assert str(error).endswith(".")
     else:
-        assert len(reading.rows) + len(reading.set_aside) == reading.ledger.n_read
+        assert len(reading.rows) + len(reading.set_aside) == reading.tally.n_read

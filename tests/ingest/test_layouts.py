@@ -169,7 +169,7 @@ def test_a_declared_layout_maps_scales_and_filters(read):
 
 def test_a_declared_layout_that_does_not_fit_its_file_is_mentioned(read):
     reading = read(as_text(QUOTES), jobs=jobs(files="*.csv", columns={"bid": "Geld"}))
-    assert "broker was not used" in reading.ledger.notes[0]
+    assert "broker was not used" in reading.tally.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_every_row_of_the_underlying_is_read(
     reading = read_path(real_data / name, underlying=given)
     assert len(reading.rows) == n_rows
     assert reading.pick("underlying", "date")[0] == (underlying, dt.date.fromisoformat(first_date))
-    assert set(reading.ledger.counts) <= {"other_product"}
+    assert set(reading.tally.counts) <= {"other_product"}
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ TRADES = "date,book,underlying,type,expiry,strike,quantity,price"
 
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
-    """The lines of a file of statements/, or of some text, in short; and its ledger."""
+    """The lines of a file of statements/, or of some text, in short; and its tally."""
     folder = tmp_path_factory.mktemp("books")
     exchange = Exchange(read_jobs(folder).job_or_stand_in("SPX"))
 
@@ -86,7 +86,7 @@ def test_a_statement_gives_its_open_positions(book, name, account, lines, not_co
     found, contents = book(name, sessions=True)
     assert found == lines.split("; ")
     assert contents.positions[0][:2] == (account, DAY)
-    assert sorted(contents.ledger.not_covered) == not_covered.split()
+    assert sorted(contents.tally.not_covered) == not_covered.split()
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_other_markets_and_brokers_without_a_layout(book, name, lines):
 
 def test_a_plain_load_takes_the_positions_and_says_what_it_left(book):
     _, contents = book("thinkorswim")
-    assert contents.kind == "positions" and "riskbatch trades load" in contents.ledger.notes[0]
+    assert contents.kind == "positions" and "riskbatch trades load" in contents.tally.notes[0]
     assert book("thinkorswim", folder="trades")[1].kind == "trades"
 
 
@@ -226,7 +226,7 @@ def test_orders_that_did_not_fill_are_no_fills(book):
         f"{DAY},b,ES,future,202506,,1,5640,DAY,{s}\n" for s in ("Filled", "Cancelled", "Rejected")
     )
     found, contents = book(f"{TRADES},TIF,Status\n{rows}", trades=True)
-    assert (len(found), contents.ledger.counts["not_filled"]) == (1, 2)
+    assert (len(found), contents.tally.counts["not_filled"]) == (1, 2)
 
 
 def test_two_equal_lots_are_both_held(book):

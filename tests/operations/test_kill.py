@@ -50,22 +50,22 @@ def test_postgresql_dropping_every_connection_in_mid_run_loses_nothing(
 ):
     """That is how a restart looks to a client. scripts/crash_drill.py restarts a real server."""
 
-    def finish(nights, loaded_day, *arguments):
+    def take(nights, loaded_day, *arguments):
         if loaded_day.date == day(FIRST + 2):
             execute(
                 workspace,
                 "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity "
                 "WHERE datname = current_database() AND pid != pg_backend_pid()",
             )
-        return real_finish(nights, loaded_day, *arguments)
+        return real_take(nights, loaded_day, *arguments)
 
-    expected, real_finish = undisturbed(), DayRunner.finish
+    expected, real_take = undisturbed(), DayRunner.take
     monkeypatch.setenv("RISKBATCH_DATABASE_URL", postgres_url)
     workspace = begin(tmp_path)
     for phase in PHASES[:2]:
         complete(phase, workspace)
     with monkeypatch.context() as patch:
-        patch.setattr(DayRunner, "finish", finish)
+        patch.setattr(DayRunner, "take", take)
         with pytest.raises(RiskbatchError, match="finished days are kept"):
             complete(crashes.run, workspace)
     assert execute(workspace, "SELECT count(*) FROM results") == [(2,)]

@@ -233,15 +233,15 @@ def test_an_outage_is_reported_once_and_tried_again(tmp_path, monkeypatch, annou
 
 
 def test_sigterm_ends_a_run_after_the_day_in_hand(tmp_path, monkeypatch, announced):
-    def finish(*arguments):
+    def take(*arguments):
         signal.raise_signal(signal.SIGTERM)
-        return real_finish(*arguments)
+        return real_take(*arguments)
 
     workspace, inbox = scheduled(tmp_path)
     save_days(inbox / "days.csv", 3, 5)
-    real_finish = DayRunner.finish
+    real_take = DayRunner.take
     with monkeypatch.context() as patch:
-        patch.setattr(DayRunner, "finish", finish)
+        patch.setattr(DayRunner, "take", take)
         with pytest.raises(RiskbatchError, match="Stopped on request"):
             workspace.schedule(once=True)
     assert execute(workspace, "SELECT count(*) FROM results") == [(4,)]

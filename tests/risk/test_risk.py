@@ -7,7 +7,7 @@ from scipy.sparse import eye_array
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import NO_SPREADS, value
 from riskbatch.market.history import N_MOVES
-from riskbatch.risk.calibration import Series, TrackRecord
+from riskbatch.risk.calibration import TrackRecord
 from riskbatch.risk.measures import backtest, non_overlapping, tail_risk
 from riskbatch.risk.revaluation import revalue
 from riskbatch.risk.scenarios import Scenarios, filtered_scenarios
@@ -72,9 +72,9 @@ def test_filtered_scenarios_take_on_todays_volatility():
 @pytest.mark.parametrize(("true_sd", "expected"), [(1.0, 1.0), (2.0, 2.0)])
 def test_the_track_record_widens_var_only_as_far_as_outcomes_ask(true_sd, expected):
     scenarios = stats.norm.ppf(np.arange(1, 1000) / 1000)[None]
-    series, record, factors = [Series("a", "unhedged", "m", 0.99, 1)], TrackRecord(), []
+    record, factors = TrackRecord(), []
     for pnl in true_sd * np.random.default_rng(4).standard_normal(1500):
-        forecasts = record.forecast(series, scenarios)
+        forecasts = record.forecast_all([("a", "unhedged")], [("m", 1)], [0.99], scenarios)
         record = record.score(forecasts, 1, [(("a", "unhedged"), pnl)])
         factors.append(forecasts.figures[0, 0] / forecasts.figures[0, 2])
     assert np.mean(factors[100:]) == pytest.approx(expected, rel=0.15)

@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import diags_array
 
 from riskbatch.arrays import Bools, Floats, Ints
 from riskbatch.desk.contracts import Contract
@@ -16,6 +15,7 @@ from riskbatch.hedging.marks import Valuation
 from riskbatch.market.day import Market
 from riskbatch.market.smiles import expiry_keys
 from riskbatch.risk.stress import StressPoint, stress_pnl
+from riskbatch.sparse import diagonal
 
 _STEPS = np.arange(1, 6) / 5  # on each side
 _ARRAYS = ("quantities", "prices", "spots", "expiries", "is_by_beta", "minimums", "losses")
@@ -103,7 +103,7 @@ def margin_lines(
     for code, share in market.shares.items():
         spots[held["share"] == code] = share.today.price
     multipliers = np.array([c.size / c.scale * c.is_option for c in contracts], float)
-    each = diags_array(sizes, format="csr")
+    each = diagonal(sizes)
     return MarginLines(
         rule,
         contracts,

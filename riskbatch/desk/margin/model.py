@@ -10,7 +10,7 @@ from riskbatch.arrays import Floats
 Terms = Iterable[tuple[int, float]]  # columns and their coefficients
 
 
-class Model:
+class LinearModel:
     def __init__(self) -> None:
         self.costs: list[float] = []
         self.bounds: list[tuple[float, float]] = []

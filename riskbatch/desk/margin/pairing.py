@@ -13,7 +13,7 @@ import numpy as np
 
 from riskbatch.arrays import Floats
 from riskbatch.desk.margin.lines import Margin, MarginLines
-from riskbatch.desk.margin.model import Model
+from riskbatch.desk.margin.model import LinearModel
 from riskbatch.hedging.instruments import Kind
 
 _OF_THE_SPOT, _FLOOR = 0.15, 0.10
@@ -34,7 +34,7 @@ class Pairing:
     """`model`'s costs are the margin. `held` has a column for each long option's quantity."""
 
     def __init__(self, lines: MarginLines, may_buy: Iterable[int] = ()) -> None:
-        self.model, self._lines, self._naked = Model(), lines, naked_requirements(lines)
+        self.model, self._lines, self._naked = LinearModel(), lines, naked_requirements(lines)
         self._uses: list[tuple[int, int, str]] = []  # a column, its line, and its rule
         self._spreads: list[list[tuple[int, int, float]]] = []  # likewise, with its signed size
         self.held: dict[int, int] = {}

@@ -18,7 +18,7 @@ from riskbatch.desk.orders.futures import hedge_future, is_same_product, spread_
 from riskbatch.desk.orders.quotes import Quote, TradableOptions
 from riskbatch.desk.settings import Aim, BookOrderSettings
 from riskbatch.hedging.instruments import Kind
-from riskbatch.market.contracts import Records, root_code, series_keys
+from riskbatch.market.contracts import Records, find, root_code, series_keys
 from riskbatch.market.shares import Share
 
 _BAND = 0.75  # futures: just wider than rounding leaves, so that no order undoes the last
@@ -80,18 +80,20 @@ class Menu:
         # Wings that were ordered and are not filled yet stay in the running.
         awaited = (c for c, n in account.just_traded.items() if n > 0 and account.aim == "protect")
         held = sorted(c for c in {*account.hedges, *awaited} if c.is_option and c.is_live(self.day))
-        choose = {"flatten": options.candidates, "protect": options.wings}.get(account.aim)
-        offered = choose(account.own_options) if choose else []
+        offered = options.offered(account.aim, account.own_options)
         self.candidates = {quote.contract: quote for quote in offered}
         self.quotes: dict[Contract, Quote | None] = dict(self.candidates)
-        self.quotes.update(zip(held, options.quotes_of(held), strict=True))
-        keys = series_keys(listing.instruments(held), with_root=False)
-        is_own = np.isin(keys, series_keys(account.own_options, with_root=False))
-        self.own_series = {contract for contract, own in zip(held, is_own, strict=True) if own}
+        self.own_series: set[Contract] = set()
+        if held:
+            self.quotes.update(zip(held, options.quotes_of(held), strict=True))
+            both = account.own_options, listing.instruments(held)
+            is_own = find(*(series_keys(series, with_root=False) for series in both)).is_found
+            self.own_series = {contract for contract, own in zip(held, is_own, strict=True) if own}
         self.options = sorted(self.quotes)
         self.side_rolls = self._roll_other_futures()
         others = {*self.linear, *account.hedges, *self.side_rolls} - {self.front, *self.options}
         self.contracts = [self.front, *self.options, *sorted(others)]
+        self._places = {contract: place for place, contract in enumerate(self.contracts)}
 
     @property
     def band(self) -> float:
@@ -111,7 +113,11 @@ class Menu:
         return self.costs.per_contract(contract, self.quotes.get(contract))
 
     def amounts(self, positions: Mapping[Contract, float]) -> Floats:
-        return np.array([positions.get(contract, 0.0) for contract in self.contracts])
+        amounts = np.zeros(len(self.contracts))
+        for contract, amount in positions.items():
+            if contract in self._places:
+                amounts[self._places[contract]] = amount
+        return amounts
 
     def _shares_in_its_place(self, shares: Mapping[int, Share]) -> Contract | None:
         """The tracker that the job names or the hedges hold, or one where the future is too coarse.
@@ -168,7 +174,7 @@ class Board:
     @cached_property
     def each(self) -> Risks:
         """Per variable."""
-        return self.risks.take(np.arange(len(self.variables)))
+        return self.risks.take(slice(len(self.variables)))
 
     @cached_property
     def start(self) -> Floats:
@@ -206,7 +212,8 @@ class Board:
 
     def trades(self, x: Floats) -> dict[Contract, float]:
         menu, change = self.menu, float(x[0])
-        trades = dict(zip(menu.options, (x - self.start)[1:].tolist(), strict=True))
+        changes = zip(menu.options, (x - self.start)[1:].tolist(), strict=True)
+        trades = {contract: quantity for contract, quantity in changes if quantity}
         if self.rolls_futures:
             months = {c: n for c, n in menu.linear.items() if is_same_product(c, menu.front)}
             hedges = self.account.hedges

@@ -57,6 +57,8 @@ class Problem:
         return search.score(self.scoring, x)
 
     def only(self, kept: Ints) -> "Problem":
+        if len(kept) == len(self.low):
+            return self
         return replace(
             self,
             programme=self.programme.only(kept),

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from riskbatch.arrays import day_number, to_date
 from riskbatch.desk.contracts import Contract, Listing, Terms
 from riskbatch.desk.orders.planning import Order, Plan
 from riskbatch.hedging.portfolios import Portfolios, Role
+from riskbatch.sparse import from_cells
 
 STRATEGY = "optimised"
 
@@ -28,6 +28,10 @@ class StoredLines:
 
     # By book: type, root, expiry, strike, multiplier, quantity and the cost of trading one.
     books: dict[str, list[list[Any]]] = field(default_factory=dict)
+
+    def join(self, other: Self) -> Self:
+        """With those of other books."""
+        return type(self)(self.books | other.books)
 
     def live(self, book: str, listing: Listing, day: int) -> dict[Contract, float]:
         """Those that have not settled by a day."""
@@ -75,7 +79,7 @@ def as_portfolios(books: dict[str, list[PaperLine]], listing: Listing) -> Portfo
     lines = [line for held in books.values() for line in held]
     rows = np.repeat(np.arange(len(books)), [len(held) for held in books.values()])
     units = np.array([line.quantity * line.contract.size for line in lines])
-    weights = csr_array((units, (rows, np.arange(len(lines)))), (len(books), len(lines)))
+    weights = from_cells(units, rows, np.arange(len(lines)), (len(books), len(lines)))
     weights.eliminate_zeros()
     instruments = listing.instruments([line.contract for line in lines])
     return Portfolios(list(books), np.full(len(books), Role.PAPER), instruments, weights)

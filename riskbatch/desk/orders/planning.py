@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import diags_array
 
 from riskbatch.arrays import Floats
 from riskbatch.desk.conditions import Conditions
@@ -22,6 +21,7 @@ from riskbatch.desk.orders.quotes import Quote, TradableOptions
 from riskbatch.desk.orders.safety import NOT_CONVEX, Guard, broken, guards_of
 from riskbatch.desk.settings import BookOrderSettings
 from riskbatch.hedging.settings import HedgingSettings
+from riskbatch.sparse import diagonal
 
 # From a board, its guards and the answers tried so far, to x.
 Proposer = Callable[[Board, Sequence[Guard], Sequence[Floats]], Floats | None]
@@ -81,7 +81,7 @@ def plan_orders(
         menus.append(Menu(account, options[settings], listing, costs))
     contracts = sorted({contract for menu in menus for contract in menu.contracts})
     rows = {contract: row for row, contract in enumerate(contracts)}
-    sizes = diags_array(np.array([contract.size for contract in contracts]), format="csr")
+    sizes = diagonal(np.array([contract.size for contract in contracts], float))
     valuation, rule = conditions.value(listing.instruments(contracts)), conditions.margin
     each = risks_of(conditions, valuation, sizes)
     lines = rule and margin_lines(rule, market, valuation, contracts, np.zeros(len(contracts)))

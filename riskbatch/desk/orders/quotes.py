@@ -7,10 +7,10 @@ import numpy as np
 
 from riskbatch.arrays import Floats, Ints, to_date
 from riskbatch.desk.contracts import Contract, Listing, Terms
-from riskbatch.desk.settings import BookOrderSettings
+from riskbatch.desk.settings import Aim, BookOrderSettings
 from riskbatch.hedging.instruments import Kind
 from riskbatch.hedging.marks import adopt_roots
-from riskbatch.market.contracts import Records, contract_keys, find, series_keys
+from riskbatch.market.contracts import KeyIndex, Records, contract_keys, find, series_keys
 from riskbatch.market.day import Market
 from riskbatch.pricing import black
 
@@ -65,19 +65,31 @@ class TradableOptions:
         )
         has_market = (bid > 0) & (ask >= bid)
         rows = np.flatnonzero((price > 0) & (cap >= 1) & (has_market | ~has_market.any()))
-        self._series, self._is_call, self._keys = series[rows], is_call[rows], keys[rows]
+        self._series, self._is_call, self._index = series[rows], is_call[rows], KeyIndex(keys[rows])
         self._figures = np.column_stack((price, bid, ask, volume, cap, opening_cap))[rows]
         self._delta = np.tile(black.call_delta(chain.m, chain.tau, chain.vol), 2)[rows]
         self._m = np.tile(chain.m, 2)[rows]
         self._is_stray = np.tile(np.abs(chain.vol / market.fitted_vols - 1) > _STRAY, 2)[rows]
+        self._quotes: dict[int, Quote] = {}
         self._pool = self._worth_trying(settings)
+        self._pool_keys = series_keys(self._series[self._pool], with_root=False)
+        self._offers: dict[tuple[Aim, bytes], list[Quote]] = {}
+
+    def offered(self, aim: Aim, own: Records) -> list[Quote]:
+        """What an aim may open against these own options. A book's two accounts ask the same."""
+        if (key := (aim, own.tobytes())) not in self._offers:
+            choose = {"flatten": self._candidates, "protect": self._wings}.get(aim)
+            self._offers[key] = choose(own) if choose else []
+        return self._offers[key]
 
     def quotes_of(self, contracts: Sequence[Contract]) -> list[Quote | None]:
         """None for a contract that cannot be traded today."""
         series = adopt_roots(self._listing.instruments(contracts), self._market)
-        rows = find(self._keys, contract_keys(series, series["kind"] == Kind.CALL))
+        rows = self._index.find(contract_keys(series, series["kind"] == Kind.CALL))
         found: list[Quote | None] = []
-        for contract, row, is_found in zip(contracts, rows.index, rows.is_found, strict=True):
+        for contract, row, is_found in zip(
+            contracts, rows.index.tolist(), rows.is_found, strict=True
+        ):
             quote = self._quote(row) if is_found and contract.kind <= Kind.PUT else None
             # A mini, or an option on a future or a share, is not in the index's chain.
             is_same = quote and quote.contract.size == contract.size
@@ -85,14 +97,14 @@ class TradableOptions:
             found.append(quote._replace(contract=contract) if quote and is_same else None)
         return found
 
-    def candidates(self, own: Records) -> list[Quote]:
+    def _candidates(self, own: Records) -> list[Quote]:
         """Out-of-the-money options across tenors and deltas, none of a series in `own`."""
         pool, (low, high) = self._outside(own), _DELTA_RANGE
         pool = pool[(self._delta[pool] > low) & (self._delta[pool] < high)]
         expiries = self._near_tenors(pool, _TENOR_DAYS, len(_CALL_DELTAS))
         return self._spread(pool, expiries, self._delta, _CALL_DELTAS)
 
-    def wings(self, own: Records) -> list[Quote]:
+    def _wings(self, own: Records) -> list[Quote]:
         """The same across the moves of the stress grid, however small their deltas.
 
         The expiries include those that the book has most lines in, and those that trade most.
@@ -110,8 +122,7 @@ class TradableOptions:
         return self._spread(pool, np.concatenate(expiries), 2 * self._m, 2 * np.log1p(_WING_MOVES))
 
     def _outside(self, own: Records) -> Ints:
-        keys = series_keys(self._series[self._pool], with_root=False)
-        return self._pool[~np.isin(keys, series_keys(own, with_root=False))]
+        return self._pool[~find(series_keys(own, with_root=False), self._pool_keys).is_found]
 
     def _near_tenors(self, pool: Ints, tenor_days: Sequence[int], n_wanted: int) -> Ints:
         """An expiry with fewer strikes than are wanted only stands in where no fuller is near."""
@@ -126,12 +137,13 @@ class TradableOptions:
     def _spread(self, pool: Ints, expiries: Ints, places: Floats, wanted: Floats) -> list[Quote]:
         """In each expiry, the options nearest to each wanted place, leaning to liquid strikes."""
         chosen: set[int] = set()
-        for expiry in np.unique(expiries):
-            rows = pool[self._series["settles"][pool] == expiry]
+        settles = self._series["settles"][pool]
+        for expiry in set(expiries.tolist()):
+            rows = pool[settles == expiry]
             cap: Floats = np.minimum(self._figures[rows, -1], 1e9)
             miss = np.abs(places[rows] - wanted[:, None]) + 0.01 * np.log(cap.max() / cap)
             chosen.update(rows[miss.argmin(axis=1)].tolist())
-        return sorted((self._quote(row) for row in chosen), key=lambda quote: quote.contract)
+        return [self._quote(row) for row in sorted(chosen)]
 
     def _worth_trying(self, settings: BookOrderSettings) -> Ints:
         is_useful = (self._is_call == (self._delta <= 0.5)) & (self._figures[:, -1] >= 1)
@@ -144,10 +156,12 @@ class TradableOptions:
         return np.flatnonzero(is_useful)
 
     def _quote(self, row: int) -> Quote:
-        root, expiry, _, _, strike = self._series[row].item()
-        kind = "call" if self._is_call[row] else "put"
-        terms = Terms(kind, self._roots[root], to_date(expiry), strike, None, None)
-        return Quote(self._listing.contract(terms), *self._figures[row].tolist())
+        if row not in self._quotes:
+            root, expiry, _, _, strike = self._series[row].item()
+            kind = "call" if self._is_call[row] else "put"
+            terms = Terms(kind, self._roots[root], to_date(expiry), strike, None, None)
+            self._quotes[row] = Quote(self._listing.contract(terms), *self._figures[row].tolist())
+        return self._quotes[row]
 
 
 def _heaviest(expiries: Ints, weights: Floats) -> Ints:

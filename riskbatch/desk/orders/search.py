@@ -11,7 +11,7 @@ from riskbatch.desk.orders import solver
 from riskbatch.desk.orders.solver import descend
 from riskbatch.kernels import Compiler
 
-kernel = Compiler(borrows_from=(solver,), checksum="b6a23dd6")
+kernel = Compiler(borrows_from=(solver,), checksum="3e65e10e")
 
 Quadratic = tuple[Floats, Floats, Floats, Floats]  # the fields of a `solver.Programme`
 # For each order and each line; which variables are options, and how many may be held; and the

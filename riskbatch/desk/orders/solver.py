@@ -30,9 +30,8 @@ class Programme(NamedTuple):
 
     def only(self, kept: Ints) -> "Programme":
         """With the other variables at zero."""
-        return Programme(
-            self.hessian[np.ix_(kept, kept)], self.gradient[kept], self.cost[kept], self.held[kept]
-        )
+        hessian = self.hessian.take(kept, 0).take(kept, 1)
+        return Programme(hessian, self.gradient[kept], self.cost[kept], self.held[kept])
 
 
 def solve(programme: Programme, low: Floats, high: Floats, start: Floats) -> Floats:

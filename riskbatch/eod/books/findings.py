@@ -13,7 +13,7 @@ from riskbatch.desk.orders.summary import expiry_ahead
 from riskbatch.desk.settings import OrderSettings
 from riskbatch.desk.share_notes import share_doubts
 from riskbatch.desk.uncovered import uncovered_doubt
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.findings import Finding
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.day import Market
@@ -23,7 +23,7 @@ _OWN_FINDINGS = ("incomplete_book", "position_break")  # these are worded below
 
 
 def book_doubts(
-    holdings: Holdings,
+    holdings: DeskHoldings,
     valuation: Valuation,
     market: Market,
     settings: OrderSettings,
@@ -52,7 +52,7 @@ def book_doubts(
     return found
 
 
-def book_findings(holdings: Holdings, doubts: list[list[BookDoubt]]) -> Iterator[Finding]:
+def book_findings(holdings: DeskHoldings, doubts: list[list[BookDoubt]]) -> Iterator[Finding]:
     for book, own in zip(holdings.held, doubts, strict=True):
         if unmarked := [line for line in book.lines if line.problem]:
             lines = " ".join(f"Line {line.number}: {line.problem}" for line in unmarked[:_NAMED])

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,13 +11,15 @@ import numpy as np
 from riskbatch.arrays import Bools, Ints, day_number
 from riskbatch.desk.contracts import Contract, Listing
 from riskbatch.desk.holdings import HEDGE, BookDoubt, Fill, Line
-from riskbatch.desk.marking import Books
+from riskbatch.desk.marking import HoldingsArrays
 from riskbatch.desk.reconciliation import Break
 from riskbatch.desk.uncovered import Uncovered
 from riskbatch.market.contracts import Records
 
 
-class HeldBook(NamedTuple):
+class BookHoldings(NamedTuple):
+    """What one book holds on a day, and how it came to."""
+
     name: str
     snapshot_id: int | None
     lines: list[Line]
@@ -30,10 +32,10 @@ class HeldBook(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Holdings:
-    """`lines`, `book` and `is_marked` cover every line of all the books in turn."""
+class DeskHoldings:
+    """Of several books. `lines`, `book` and `is_marked` cover every line of them all in turn."""
 
-    held: list[HeldBook]
+    held: list[BookHoldings]
     listing: Listing
     root_names: Mapping[int, str]  # by code, of the quotes and of these lines
 
@@ -54,11 +56,11 @@ class Holdings:
         return np.array([line.contract is not None for line in self.lines], dtype=bool)
 
     @cached_property
-    def books(self) -> Books:
+    def books(self) -> HoldingsArrays:
         """The lines that can be marked."""
         lines, book = [line for line in self.lines if line.contract], self.book[self.is_marked]
         contracts = [line.contract for line in lines if line.contract]
-        return Books(
+        return HoldingsArrays(
             self.names,
             book,
             self.instruments(book, contracts),
@@ -66,6 +68,9 @@ class Holdings:
             np.array([line.role == HEDGE for line in lines], dtype=bool),
             contracts,
         )
+
+    def of(self, books: slice) -> "DeskHoldings":
+        return replace(self, held=self.held[books])
 
     def instruments(self, book: Ints, contracts: list[Contract]) -> Records:
         """With each barrier live from the day on which its book first held it."""

@@ -1,50 +1,74 @@
-"""The desk's night: holdings are measured, checked against their limits, and given orders."""
+"""The desk's night: holdings are measured, checked against their limits, and given orders.
 
+Books do not depend on one another, so workers can share them. They go in groups, which share the
+pricing of the contracts that they might trade. A figure's last bits depend on what is priced beside
+it, so the groups are the same however many workers there are.
+"""
+
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from riskbatch.arrays import Floats
 from riskbatch.desk.book_figures import measure_books
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.marking import report_lines
-from riskbatch.desk.orders.paper import stored_orders
+from riskbatch.desk.orders.paper import StoredLines, stored_orders
 from riskbatch.desk.orders.planning import plan_orders
 from riskbatch.desk.profile import profiles
 from riskbatch.desk.settings import Mandate
-from riskbatch.eod.analysis import DayAnalysis
+from riskbatch.eod.analysis import Assessment, DayAnalysis
 from riskbatch.eod.books.findings import book_doubts, book_findings
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.eod.books.orders import on_paper, real_accounts
-from riskbatch.eod.books.paper import open_paper
-from riskbatch.eod.books.pnl import book_pnl
+from riskbatch.eod.books.paper import PaperOpening, open_paper, with_paper
+from riskbatch.eod.books.pnl import BookPnl
 from riskbatch.eod.books.shortfall import shortfall_shares
-from riskbatch.eod.checkpoint import Checkpoint, LearnedState
-from riskbatch.eod.end_of_day import DayResult
+from riskbatch.eod.checkpoint import Checkpoint, DeskMemory, LearnedState
 from riskbatch.eod.rows import book_rows, order_rows, risk_rows
 from riskbatch.findings import Finding
+from riskbatch.hedging.exposures import Exposures
+from riskbatch.hedging.marks import Valuation
+from riskbatch.hedging.settings import HedgingSettings
 from riskbatch.market.history import History
+from riskbatch.market.lattice import Lattice
 from riskbatch.store.access.stored_results import Ids, Rows
 from riskbatch.workspace.job import Job
 
+_MOST_IN_A_GROUP = 5
 
-class Night(NamedTuple):
-    checkpoint: Checkpoint
-    rows: list[Rows]
-    findings: list[Finding]
+
+class BookGroup(NamedTuple):
+    """Some books, as the study has valued them."""
+
+    holdings: DeskHoldings
+    valuation: Valuation  # these three are the study's, of `HoldingsArrays.portfolios`
+    exposures: Exposures
+    outcomes: Floats
+    pnl: BookPnl
 
 
 @dataclass(frozen=True)
 class DeskDay:
-    """What the desk takes from the day and from the study, which has valued its books."""
+    """What all the groups share."""
 
-    holdings: Holdings
+    conditions: Conditions
     mandate: Mandate
-    analysis: DayAnalysis
-    study: DayResult
-    history: History
-    sessions: tuple[int, int]  # the last one done, and the next
-    last: Checkpoint | None
-    factors: Floats  # today's, under the model of the last day done
+    hedging: HedgingSettings
+    lattice: Lattice
+    last_session: int  # the last one done
+    last: DeskMemory
+    ids: Ids
+
+
+class GroupNight(NamedTuple):
+    rows: list[Rows]
+    findings: list[Finding]
+    orders: StoredLines
+    paper: PaperOpening | None
 
 
 def conditions_of(
@@ -73,49 +97,67 @@ def conditions_of(
     )
 
 
-def desk_night(day: DeskDay, checkpoint: Checkpoint, job: Job, ids: Ids) -> Night:
-    """`checkpoint` is the study's of tonight, which this completes."""
-    holdings, assessed, models = day.holdings, day.study.books, day.analysis.models
-    assert assessed is not None
-    books, valuation, market = holdings.books, assessed.valuation, models.market
-    conditions = conditions_of(
-        day.analysis, day.history, checkpoint.memory, day.sessions[1], job, day.mandate
-    )
-    known = valuation, assessed.exposures, assessed.scenario_pnl.values
-    figures = measure_books(books, conditions, day.mandate.limits, *known)
+def in_groups(holdings: DeskHoldings, assessed: Assessment, pnl: BookPnl) -> Iterator[BookGroup]:
+    n = len(holdings.held)
+    for books in np.array_split(np.arange(n), math.ceil(n / _MOST_IN_A_GROUP)):
+        some, rows = slice(books[0], books[-1] + 1), np.append(books, n + books)
+        known = assessed.valuation, assessed.exposures, assessed.scenario_pnl.values
+        if len(books) == n:
+            yield BookGroup(holdings, *known, pnl)
+            continue
+        yield BookGroup(
+            holdings.of(some),
+            known[0].take(np.flatnonzero(np.isin(holdings.books.book, books))),
+            {frame: exposures[rows] for frame, exposures in known[1].items()},
+            known[2][rows],
+            pnl.of(some),
+        )
 
-    last_orders = day.last.orders if day.last else checkpoint.orders
-    real = real_accounts(holdings, figures, day.mandate, last_orders)
+
+def desk_night(day: DeskDay, group: BookGroup) -> GroupNight:
+    holdings, valuation, exposures, outcomes, pnl = group
+    conditions, ids = day.conditions, day.ids
+    books, market, listing = holdings.books, conditions.market, holdings.listing
+    figures = measure_books(books, conditions, day.mandate.limits, valuation, exposures, outcomes)
+
+    real = real_accounts(holdings, figures, day.mandate, day.last.orders)
     paper = {
-        book: on_paper(account, book, holdings, day.last)
+        book: on_paper(account, book, listing, day.last)
         for book, account in zip(holdings.names, real, strict=True)
         if account.settings.paper_account
     }
-    place = holdings.listing, holdings.root_names, job.hedging
-    planned = plan_orders([*real, *paper.values()], conditions, *place)
-    plans = dict(zip(holdings.names, planned, strict=False))
-    checkpoint = replace(checkpoint, orders=stored_orders(plans))
-
-    lines, flagged = report_lines(
-        books, valuation, market, day.history, models.lattice, day.sessions
+    accounts = [*real, *paper.values()]
+    planned = plan_orders(accounts, conditions, listing, holdings.root_names, day.hedging)
+    real_plans, paper_plans = (
+        planned[: len(real)],
+        dict(zip(paper, planned[len(real) :], strict=True)),
     )
-    before = (day.last.opening, day.study.outcome) if day.last and day.study.outcome else None
-    pnl = book_pnl(holdings, before, day.factors, market, day.history, conditions.spreads)
-    doubts = book_doubts(holdings, valuation, market, day.mandate.orders, list(plans.values()))
-    drawn = profiles(books, valuation, list(plans.values()), conditions, holdings.listing)
+    plans = dict(zip(holdings.names, real_plans, strict=True))
+
+    sessions = day.last_session, conditions.next_session
+    lines, flagged = report_lines(
+        books, valuation, market, conditions.history, day.lattice, sessions
+    )
+    doubts = book_doubts(holdings, valuation, market, day.mandate.orders, real_plans)
+    shortfalls = shortfall_shares(books, valuation, figures)
+    drawn = profiles(books, valuation, real_plans, conditions, listing)
     rows = [
         *book_rows.summary_rows(holdings, figures, flagged, pnl, day.mandate, ids),
         *book_rows.doubt_rows(holdings, doubts, ids),
-        *book_rows.line_rows(
-            holdings, lines, shortfall_shares(books, valuation, figures), figures, ids
-        ),
-        *book_rows.explain_rows(holdings, pnl, day.sessions[0], ids),
+        *book_rows.line_rows(holdings, lines, shortfalls, figures, ids),
+        *book_rows.explain_rows(holdings, pnl, day.last_session, ids),
         *risk_rows.measured_rows(figures, plans, ids),
         *risk_rows.profile_rows(holdings.names, drawn, ids),
-        *risk_rows.stress_rows(day.analysis, day.study, holdings, day.history, job, ids),
         *order_rows.order_rows(plans, ids),
     ]
-    if paper_plans := dict(zip(paper, planned[len(real) :], strict=True)):
-        checkpoint, held = open_paper(checkpoint, paper_plans, conditions, holdings.listing)
+    opened = None
+    if paper_plans:
+        opened, held = open_paper(paper_plans, conditions, listing)
         rows += order_rows.paper_rows(paper_plans, held, ids)
-    return Night(checkpoint, rows, [*book_findings(holdings, doubts), *pnl.findings])
+    return GroupNight(rows, list(book_findings(holdings, doubts)), stored_orders(plans), opened)
+
+
+def with_desk(checkpoint: Checkpoint, night: GroupNight) -> Checkpoint:
+    """The study's checkpoint of the same night, with one more group's orders and paper accounts."""
+    checkpoint = replace(checkpoint, orders=checkpoint.orders.join(night.orders))
+    return with_paper(checkpoint, night.paper) if night.paper else checkpoint

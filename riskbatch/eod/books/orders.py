@@ -4,19 +4,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from riskbatch.desk.book_figures import BookFigures
-from riskbatch.desk.contracts import Contract
+from riskbatch.desk.contracts import Contract, Listing
 from riskbatch.desk.holdings import HEDGE, Line
 from riskbatch.desk.limits import limits_of
 from riskbatch.desk.orders.board import Account
 from riskbatch.desk.orders.paper import STRATEGY, StoredLines
 from riskbatch.desk.settings import Mandate
-from riskbatch.eod.books.holdings import Holdings
-from riskbatch.eod.checkpoint import Checkpoint
+from riskbatch.eod.books.holdings import DeskHoldings
+from riskbatch.eod.checkpoint import DeskMemory
 from riskbatch.hedging.instruments import Kind, is_linear
 
 
 def real_accounts(
-    holdings: Holdings, figures: Sequence[BookFigures], mandate: Mandate, last_orders: StoredLines
+    holdings: DeskHoldings,
+    figures: Sequence[BookFigures],
+    mandate: Mandate,
+    last_orders: StoredLines,
 ) -> list[Account]:
     books, accounts = holdings.books, []
     for number, (held, measured) in enumerate(zip(holdings.held, figures, strict=True)):
@@ -48,15 +51,15 @@ def real_accounts(
     return accounts
 
 
-def on_paper(real: Account, book: str, holdings: Holdings, last: Checkpoint | None) -> Account:
+def on_paper(real: Account, book: str, listing: Listing, last: DeskMemory) -> Account:
     """The paper account keeps to its own futures: the book's are part of what it hedges."""
-    place = book, holdings.listing, real.own.conditions.market.day
+    place = book, listing, real.own.conditions.market.day
     return replace(
         real,
         own=replace(real.own, record=(book, STRATEGY)),
         own_futures={},
-        hedges=last.paper.live(*place) if last else {},
-        just_traded=last.paper_orders.live(*place) if last else {},
+        hedges=last.paper.live(*place),
+        just_traded=last.paper_orders.live(*place),
     )
 
 

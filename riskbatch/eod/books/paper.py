@@ -14,6 +14,7 @@ from riskbatch.desk.orders.paper import (
     STRATEGY,
     PaperAccount,
     PaperLine,
+    StoredLines,
     as_portfolios,
     follow,
     stored_orders,
@@ -24,7 +25,8 @@ from riskbatch.eod.checkpoint import Checkpoint, LearnedState
 from riskbatch.eod.end_of_day import Earlier
 from riskbatch.hedging.closing import Trades
 from riskbatch.hedging.marks import Valuation
-from riskbatch.hedging.portfolios import Role
+from riskbatch.hedging.portfolios import Portfolios, Role
+from riskbatch.risk.calibration import Forecasts
 from riskbatch.workspace.job import Job
 
 
@@ -43,9 +45,19 @@ class PaperOutcome(NamedTuple):
         return Trades(*np.array(traded, dtype=float).T)
 
 
-class PaperHoldings(NamedTuple):
+class PaperLines(NamedTuple):
     lines: dict[str, list[PaperLine]]
     valuation: Valuation  # of each book's lines in turn
+
+
+class PaperOpening(NamedTuple):
+    """Some books' paper accounts, once tonight's orders are filled."""
+
+    account: PaperAccount
+    orders: StoredLines
+    hedges: Portfolios
+    prices: Floats  # of the hedges' instruments
+    forecasts: Forecasts
 
 
 def score_paper(
@@ -73,28 +85,33 @@ def score_paper(
 
 
 def open_paper(
-    checkpoint: Checkpoint, plans: Mapping[str, Plan], conditions: Conditions, listing: Listing
-) -> tuple[Checkpoint, PaperHoldings]:
-    """Fill the plans' orders, and add the hedges and their forecasts to the day's checkpoint."""
+    plans: Mapping[str, Plan], conditions: Conditions, listing: Listing
+) -> tuple[PaperOpening, PaperLines]:
+    """Fill the plans' orders, and forecast the risk of the books so hedged."""
     lines = {book: follow(dict(plan.account.hedges), plan.orders) for book, plan in plans.items()}
     entries = {
         book: [PaperAccount.entry(c, n, plans[book].menu.unit_cost(c)) for c, n, _, _ in held]
         for book, held in lines.items()
     }
     hedges = as_portfolios(lines, listing)
-    valuation, opening = conditions.value(hedges.instruments), checkpoint.opening
-    forecasts, risks = checkpoint.forecasts, risks_of(conditions, valuation, hedges.weights)
+    valuation = conditions.value(hedges.instruments)
+    forecasts, risks = Forecasts(), risks_of(conditions, valuation, hedges.weights)
     for own, one in zip((p.account.own for p in plans.values()), np.eye(len(plans)), strict=True):
         forecasts = forecasts.join(replace(own, risks=own.risks.plus(risks, one)).forecasts)
-    opened = replace(
+    stored = PaperAccount(entries), stored_orders(plans)
+    return PaperOpening(*stored, hedges, valuation.prices, forecasts), PaperLines(lines, valuation)
+
+
+def with_paper(checkpoint: Checkpoint, paper: PaperOpening) -> Checkpoint:
+    opening = checkpoint.opening
+    return replace(
         checkpoint,
         opening=replace(
             opening,
-            portfolios=opening.portfolios.join(hedges),
-            prices=np.append(opening.prices, valuation.prices),
+            portfolios=opening.portfolios.join(paper.hedges),
+            prices=np.append(opening.prices, paper.prices),
         ).without_unheld(),
-        forecasts=forecasts,
-        paper=PaperAccount(entries),
-        paper_orders=stored_orders(plans),
+        forecasts=checkpoint.forecasts.join(paper.forecasts),
+        paper=checkpoint.paper.join(paper.account),
+        paper_orders=checkpoint.paper_orders.join(paper.orders),
     )
-    return opened, PaperHoldings(lines, valuation)

@@ -8,9 +8,9 @@ import numpy as np
 
 from riskbatch.arrays import Bools, Floats, to_date
 from riskbatch.desk.fills import far_from_mark
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.findings import Finding
-from riskbatch.hedging.closing import Opening, Outcome
+from riskbatch.hedging.closing import ClosingPnl, Opening
 from riskbatch.hedging.explain import explain, still_open
 from riskbatch.hedging.instruments import Kind, with_all_fields
 from riskbatch.hedging.marks import value
@@ -32,10 +32,16 @@ class BookPnl:
     is_explained: Bools  # it was held on the last day done, or has traded since
     findings: list[Finding]
 
+    def of(self, books: slice) -> "BookPnl":
+        """Without the findings."""
+        totals = self.pnl[books], self.fees[books], self.financing[books]
+        parts = {name: part[books] for name, part in self.components.items()}
+        return BookPnl(*totals, parts, self.is_explained[books], [])
+
 
 def book_pnl(
-    holdings: Holdings,
-    last: tuple[Opening, Outcome] | None,
+    holdings: DeskHoldings,
+    last: tuple[Opening, ClosingPnl] | None,
     factors: Floats,
     market: Market,
     history: History,
@@ -85,7 +91,7 @@ def book_pnl(
 
 
 def _explain_held(
-    opening: Opening, outcome: Outcome, factors: Floats, history: History
+    opening: Opening, outcome: ClosingPnl, factors: Floats, history: History
 ) -> dict[str, Floats]:
     rows, opened, today = opening.portfolios.rows(Role.BOOK), opening.curve.day, history.days[-1]
     # In format 0001 the sensitivities cover the lines that settle too.

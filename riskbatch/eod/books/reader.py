@@ -15,13 +15,13 @@ from riskbatch.desk.holdings import BookDoubt, Fill, Line, Snapshot
 from riskbatch.desk.roles import IssuedOrder
 from riskbatch.desk.settings import Mandate
 from riskbatch.desk.uncovered import CountedShares, Uncovered, uncovered_lines
-from riskbatch.eod.books.holdings import HeldBook, Holdings
+from riskbatch.eod.books.holdings import BookHoldings, DeskHoldings
 from riskbatch.eod.books.replay import Replay
 from riskbatch.eod.books.shares import ShareReader
 from riskbatch.eod.context import JobContext
 from riskbatch.market.contracts import root_code
 from riskbatch.market.history import History
-from riskbatch.market.share_prices import Source
+from riskbatch.market.share_prices import PriceSource
 from riskbatch.store.access import stored_books, stored_doubts, stored_markets, stored_orders
 
 _HIGHEST_STRIKE = 20  # times the underlying's level
@@ -136,20 +136,20 @@ class BookReader:
         others = frozenset({self._listing.index, *trackers, *mandate.elsewhere})
         return CountedShares(frozenset(mandate.proxies), others)
 
-    def has_fills_after(self, book: str, date: dt.date) -> bool:
-        return any(it.fills and it.fills[-1].date > date for it in self._books if it.name == book)
+    def with_fills_after(self, date: dt.date) -> set[str]:
+        return {book.name for book in self._books if book.fills and book.fills[-1].date > date}
 
-    def holdings(self, date: dt.date, since: dt.date, level: float) -> Holdings | None:
+    def holdings(self, date: dt.date, since: dt.date, level: float) -> DeskHoldings | None:
         """`since` is the last day done. A book that has gone flat since is still included."""
         held = [book for stored in self._books if (book := self._book(stored, date, since, level))]
         roots = self._context.root_names
         for root in {line.contract.root for book in held for line in book.lines if line.contract}:
             roots[root_code(root)] = root
-        return Holdings(held, self._listing, roots) if held else None
+        return DeskHoldings(held, self._listing, roots) if held else None
 
     def _book(
         self, stored: _StoredBook, date: dt.date, since: dt.date, level: float
-    ) -> HeldBook | None:
+    ) -> BookHoldings | None:
         name = stored.name
         if name not in self._replays:
             self._replays[name] = Replay(stored, self._listing, self._final_price, self._since)
@@ -170,7 +170,7 @@ class BookReader:
         snapshot_id = stored.snapshot_ids.get(start)
         traded = (line for day, line in self._uncovered_fills.get(name, ()) if start < day <= date)
         has_barriers = any(line.terms.barrier for line in (*lines, *(fill.line for fill in fills)))
-        return HeldBook(
+        return BookHoldings(
             name,
             snapshot_id,
             [self._checked(line, date, level) for line in lines],
@@ -224,7 +224,7 @@ class BookReader:
             # Of a day without a market, the history is that of the next.
             until = days[min(int(np.searchsorted(days, day)), len(days) - 1)]
             final = known.at_expiry(day, self._history.until(until)) if day <= days[-1] else None
-            return FinalPrice(final.price, final.source > Source.STATEMENT) if final else None
+            return FinalPrice(final.price, final.source > PriceSource.STATEMENT) if final else None
         if not days[0] <= option.settles <= days[-1]:
             return None
         day = int(days[np.searchsorted(days, option.settles)])

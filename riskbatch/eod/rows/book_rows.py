@@ -12,7 +12,7 @@ from riskbatch.desk.holdings import BookDoubt
 from riskbatch.desk.marking import Flagged, Lines
 from riskbatch.desk.measure import MEASURES
 from riskbatch.desk.settings import Mandate
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.eod.books.pnl import BookPnl
 from riskbatch.eod.end_of_day import DayResult, watched
 from riskbatch.indexing import OptionalRows
@@ -28,7 +28,7 @@ def contract_columns(contracts: Sequence[Contract]) -> dict[str, Any]:
 
 
 def summary_rows(
-    holdings: Holdings,
+    holdings: DeskHoldings,
     figures: Sequence[BookFigures],
     flagged: Flagged,
     pnl: BookPnl,
@@ -59,7 +59,7 @@ def summary_rows(
     )
 
 
-def doubt_rows(holdings: Holdings, doubts: list[list[BookDoubt]], ids: Ids) -> Iterator[Rows]:
+def doubt_rows(holdings: DeskHoldings, doubts: list[list[BookDoubt]], ids: Ids) -> Iterator[Rows]:
     uncovered = [book.uncovered for book in holdings.held]
     tables: Any = (
         (results.BookDoubt, doubts, BookDoubt._fields),
@@ -73,7 +73,11 @@ def doubt_rows(holdings: Holdings, doubts: list[list[BookDoubt]], ids: Ids) -> I
 
 
 def line_rows(
-    holdings: Holdings, marked: Lines, shortfall: Floats, figures: Sequence[BookFigures], ids: Ids
+    holdings: DeskHoldings,
+    marked: Lines,
+    shortfall: Floats,
+    figures: Sequence[BookFigures],
+    ids: Ids,
 ) -> Iterator[Rows]:
     rows = OptionalRows.where(holdings.is_marked, np.cumsum(holdings.is_marked) - 1)
     lines, (delta, gamma, vega, theta) = holdings.lines, rows.take(marked.greeks, np.nan).T
@@ -113,7 +117,7 @@ def line_rows(
         )
 
 
-def explain_rows(holdings: Holdings, pnl: BookPnl, since: int, ids: Ids) -> Iterator[Rows]:
+def explain_rows(holdings: DeskHoldings, pnl: BookPnl, since: int, ids: Ids) -> Iterator[Rows]:
     yield (
         results.PnlComponent,
         {

@@ -9,7 +9,7 @@ from riskbatch.desk.orders.paper import STRATEGY
 from riskbatch.desk.orders.planning import Plan
 from riskbatch.desk.orders.summary import summary
 from riskbatch.desk.orders.tickets import Ticket, tickets
-from riskbatch.eod.books.paper import PaperHoldings, PaperOutcome
+from riskbatch.eod.books.paper import PaperLines, PaperOutcome
 from riskbatch.eod.rows.book_rows import contract_columns
 from riskbatch.hedging.closing import Trades
 from riskbatch.hedging.instruments import Kind, is_linear
@@ -31,7 +31,7 @@ def order_rows(plans: Mapping[str, Plan], ids: Ids) -> Iterator[Rows]:
     )
 
 
-def paper_rows(plans: Mapping[str, Plan], held: PaperHoldings, ids: Ids) -> Iterator[Rows]:
+def paper_rows(plans: Mapping[str, Plan], held: PaperLines, ids: Ids) -> Iterator[Rows]:
     yield _plan_rows(plans, True, ids)
     lines, valuation = [line for own in held.lines.values() for line in own], held.valuation
     sizes = np.array([line.contract.size for line in lines]) * valuation.units

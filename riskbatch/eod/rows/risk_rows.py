@@ -10,7 +10,7 @@ from riskbatch.desk.book_figures import LADDER_MEASURES, BookFigures
 from riskbatch.desk.orders.planning import Plan
 from riskbatch.desk.profile import Profile
 from riskbatch.eod.analysis import DayAnalysis
-from riskbatch.eod.books.holdings import Holdings
+from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.eod.end_of_day import DayResult
 from riskbatch.hedging.portfolios import Role
 from riskbatch.indexing import RowValues
@@ -117,7 +117,7 @@ def check_rows(book: BookFigures, plan: Plan | None = None) -> list[dict[str, An
 def stress_rows(
     analysis: DayAnalysis,
     result: DayResult,
-    holdings: Holdings,
+    holdings: DeskHoldings,
     history: History,
     job: Job,
     ids: Ids,

@@ -38,7 +38,7 @@ def checked_fees(rows: Rows, fills: dict[int, PositionLine], fees: Floats) -> Fl
         amounts = rows.as_numbers(cells)
         fits = check.sizes(heading, amounts)
         is_cash = check.signs(heading, amounts, fits)
-        rows.source.ledger.has_signed_amounts |= is_cash
+        rows.source.tally.has_signed_amounts |= is_cash
         gaps = (np.abs(amounts) - np.abs(check.gross)) * np.sign(quantities)
         check.take_fees(heading, -(amounts + check.gross) if is_cash else gaps, fits)
     return check.fees
@@ -83,7 +83,7 @@ class _Check:
                 raise self.rows.refusal(
                     row, f"has {amounts[row]:,.2f} under {heading}, but {sum_}", REMEDY
                 )
-        self.rows.source.ledger.checked[f"fills against {heading}"] += int(fits.sum())
+        self.rows.source.tally.checked[f"fills against {heading}"] += int(fits.sum())
         return np.asarray(fits)
 
     def signs(self, heading: str, amounts: Floats, fits: Bools) -> bool:
@@ -120,7 +120,7 @@ class _Check:
         is_other = fits & (np.abs(paid - self.fees) > _CENT)
         if 2 * n_net > (fits & ((paid != 0) | (self.fees != 0))).sum() and is_other.any():
             self.fees[is_other] = paid[is_other]
-            source.ledger.note(f"The fees are what {heading} differs by from the premium.")
+            source.tally.note(f"The fees are what {heading} differs by from the premium.")
 
     def profits(self) -> None:
         """A round trip's last fill has its opening price, and its profit before or after fees."""
@@ -129,7 +129,7 @@ class _Check:
         room = 2 * self.most_fees + _ROUNDING * np.abs(gains)
         for row in np.flatnonzero(np.isfinite(profits * gains)).tolist():
             if abs(profits[row] - gains[row]) <= room[row]:
-                rows.source.ledger.checked["round trips against their profit"] += 1
+                rows.source.tally.checked["round trips against their profit"] += 1
             elif self.fills[row].underlying:
                 fault = (
                     f"has a profit of {profits[row]:,.2f}, but its prices give {gains[row]:,.2f}"

@@ -43,8 +43,8 @@ class BookRows:
         return [*self.positions, *(line.position for line in self.uncovered), *traded]
 
     def add(self, source: Source) -> None:
-        ledger, kind = source.ledger, source.match.layout.kind
-        n_listed = len(ledger.rows)
+        tally, kind = source.tally, source.match.layout.kind
+        n_listed = len(tally.rows)
         positions: list[PositionLine] = []
         trades: list[TradeLine] = []
         emptied: dict[tuple[str, dt.date], int] = {}
@@ -54,7 +54,7 @@ class BookRows:
             if source.request.book and (at := source.match.sides[""].get("book")) is not None:
                 written = rows.block.column(at)
                 accounts.update(written.values[i] for i in set(written.codes[rows.is_kept]))
-            if ledger.n_read > MAX_LINES:
+            if tally.n_read > MAX_LINES:
                 raise RiskbatchError(f"it has more than {MAX_LINES:,} {kind}; split it by date.")
             if rows.block.lacks_line_end:
                 self.unended_line = int(rows.block.lines[-1])
@@ -78,8 +78,8 @@ class BookRows:
                     values[line.line] = columns.market_value(row, as_uncovered(line, line.root))
         self.accounts.update(map(cell_text, accounts))
         has_shares = (
-            ledger.not_covered
-            or ledger.counts["by_beta"]
+            tally.not_covered
+            or tally.counts["by_beta"]
             or any(line.type == SHARE for line in positions)
         )
         if has_shares and "symbol" in source.match.sides[""]:
@@ -96,7 +96,7 @@ class BookRows:
             ]
             positions = [line for line in positions if line.line not in gone]
             trades = [trade for trade in trades if trade.position.line not in gone]
-        remarks = [row for row in ledger.rows[n_listed:] if row.reason == "not_data"]
+        remarks = [row for row in tally.rows[n_listed:] if row.reason == "not_data"]
         headings = sorted(row.line for row in remarks if _is_heading(row.text, source))
         may_repeat = len(accounts) <= 1  # accounts that --book joins may well mirror each other
         if kind == "trades":
@@ -104,7 +104,7 @@ class BookRows:
                 t._replace(position=t.position._replace(line=0)) for t in trades
             ]
             gone = (
-                snapshots.pasted_again([t.position for t in trades], looks, headings, ledger)
+                snapshots.pasted_again([t.position for t in trades], looks, headings, tally)
                 if headings and may_repeat
                 else set()
             )
@@ -112,7 +112,7 @@ class BookRows:
             return
         if may_repeat:
             looks = [line[3:] for line in positions]
-            gone = snapshots.pasted_again(positions, looks, headings, ledger)
+            gone = snapshots.pasted_again(positions, looks, headings, tally)
             positions = [line for line in positions if line.line not in gone]
         n_before = len(self.positions)
         self._add_positions(source, positions, emptied)
@@ -128,8 +128,8 @@ class BookRows:
         lines: list[PositionLine],
         emptied: dict[tuple[str, dt.date], int],
     ) -> None:
-        ledger, request, facts = source.ledger, source.request, source.match.facts
-        gone = snapshots.superseded(lines, ledger)
+        tally, request, facts = source.tally, source.request, source.match.facts
+        gone = snapshots.superseded(lines, tally)
         for line in (line for line in lines if line.line not in gone):
             is_stamped = line.date == facts.get("date")  # unless --date has moved it
             if time := line.time or (facts.get("taken_at") if is_stamped else None):
@@ -163,10 +163,10 @@ def _on_shares(
         line for line in lines if line.underlying and not source.request.covers(line.underlying)
     ]
     for line in others:
-        source.ledger.not_covered[line.underlying] += 1
+        source.tally.not_covered[line.underlying] += 1
         emptied.setdefault((line.book, line.date), line.line)
-        if source.ledger.count("not_covered", 1):
-            source.ledger.list_row(line.line, "not_covered", f"a {line.type} on {line.underlying}")
+        if source.tally.count("not_covered", 1):
+            source.tally.list_row(line.line, "not_covered", f"a {line.type} on {line.underlying}")
     return {line.line for line in others}
 
 

@@ -8,7 +8,7 @@ from riskbatch.findings import Finding
 from riskbatch.ingest.kinds.market import KEYS, VALUES
 from riskbatch.ingest.kinds.spool import Records
 from riskbatch.ingest.layouts import Layout
-from riskbatch.ingest.ledger import DayKey, Ledger
+from riskbatch.ingest.tally import DayKey, Tally
 
 _MAX_RATIO = 30.0  # between strikes and what the spot or the prices make of them
 _MAX_STRIKE = 500_000.0  # when there is nothing to compare strikes with
@@ -20,7 +20,7 @@ _MAX_RATE = 0.25
 _MIN_PERCENT_CURVE = 0.002
 
 
-def without_duplicates(rows: Records, kind: str, day: DayKey, ledger: Ledger) -> Records:
+def without_duplicates(rows: Records, kind: str, day: DayKey, tally: Tally) -> Records:
     """The rows in key order, each once. Two that disagree refuse the file."""
     rows = rows.take(np.lexsort([rows[name] for name in reversed(KEYS[kind])]))
     repeats = np.flatnonzero(_same_as_next(rows, KEYS[kind])) + 1
@@ -31,7 +31,7 @@ def without_duplicates(rows: Records, kind: str, day: DayKey, ledger: Ledger) ->
     if len(conflicts):
         at = conflicts[0]
         fix = ", or add a root column if they are two contracts" if kind == "quotes" else ""
-        one, other = (ledger.parts[part] for part in rows["part"][at - 1 : at + 1])
+        one, other = (tally.parts[part] for part in rows["part"][at - 1 : at + 1])
         where = f"lines {lines[at - 1]} and {lines[at]}"
         if one != other:
             where = f"line {lines[at - 1]} of {one} and line {lines[at]} of {other}"
@@ -41,10 +41,10 @@ def without_duplicates(rows: Records, kind: str, day: DayKey, ledger: Ledger) ->
             f"values for {_describe(rows[at], kind)} of {day[0]} on {day[1]} "
             f"({len(conflicts)} such that day); remove the wrong one{fix}."
         )
-    for at in repeats[: ledger.count("duplicate", len(repeats))]:
+    for at in repeats[: tally.count("duplicate", len(repeats))]:
         text = f"{_describe(rows[at], kind)} on {day[1]}, as on line {lines[at - 1]}"
-        ledger.list_row(int(lines[at]), "duplicate", text)
-    ledger.counts_by_day[day]["duplicate"] += len(repeats)
+        tally.list_row(int(lines[at]), "duplicate", text)
+    tally.counts_by_day[day]["duplicate"] += len(repeats)
     return np.delete(rows, repeats)
 
 
@@ -63,7 +63,7 @@ def _describe(row: Records, kind: str) -> str:
     return f"{point} vol at {row['position']:g}" if kind == "surface" else f"{point} rate"
 
 
-def day_spot(rows: Records, day: DayKey, ledger: Ledger) -> float | None:
+def day_spot(rows: Records, day: DayKey, tally: Tally) -> float | None:
     spots = np.sort(rows["spot"][rows["spot"] > 0])
     if not len(spots):
         return None
@@ -73,7 +73,7 @@ def day_spot(rows: Records, day: DayKey, ledger: Ledger) -> float | None:
             f"The spot differs between rows, from {spots[0]:.10g} to {spots[-1]:.10g}; "
             f"the median, {spot:.10g}, is stored."
         )
-        ledger.findings[day].append(Finding("conflicting_spot", int((spots != spot).sum()), detail))
+        tally.findings[day].append(Finding("conflicting_spot", int((spots != spot).sum()), detail))
     return spot
 
 

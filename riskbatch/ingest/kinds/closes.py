@@ -24,7 +24,7 @@ def close_lines(rows: Rows) -> Iterator[CloseLine]:
     rows.reject(underlyings.array(lambda name: not is_name(name), bool), "unreadable_underlying")
     if wanted := rows.source.request.wanted:
         is_other = underlyings.array(wanted.__ne__, bool) & rows.is_kept
-        rows.source.ledger.other_products.update(
+        rows.source.tally.other_products.update(
             underlyings[i] for i in np.flatnonzero(is_other).tolist()
         )
         rows.reject(is_other, "other_product")

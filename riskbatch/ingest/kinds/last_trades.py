@@ -9,7 +9,7 @@ from riskbatch.findings import Finding
 from riskbatch.ingest.cells.dates import parse_date
 from riskbatch.ingest.fields import Rows
 from riskbatch.ingest.kinds.spool import Records
-from riskbatch.ingest.ledger import DayKey, Ledger
+from riskbatch.ingest.tally import DayKey, Tally
 
 _MIN_TRADES = 20  # fewer contracts may all go a day without a trade
 
@@ -35,11 +35,11 @@ class LastTrades:
             latest, count = self._seen.get((underlying, date.item()), (dt.date.min, 0))
             self._seen[underlying, date.item()] = max(latest, own.max().item()), count + len(own)
 
-    def findings(self, day: DayKey, ledger: Ledger) -> list[Finding]:
+    def findings(self, day: DayKey, tally: Tally) -> list[Finding]:
         latest, count = self._seen.get(day, (day[1], 0))
         if count < _MIN_TRADES or latest >= day[1]:
             return []
-        n_expired = ledger.counts_by_day[day]["expired"]
+        n_expired = tally.counts_by_day[day]["expired"]
         if self._is_date_stated and not n_expired:
             detail = f"Nothing traded on this day: the last trades are of {latest}."
             return [Finding("no_trades", count, detail)]

@@ -16,7 +16,7 @@ from riskbatch.ingest.files.tables import Column
 from riskbatch.ingest.kinds.last_trades import LastTrades
 from riskbatch.ingest.kinds.spool import Records, Spool
 from riskbatch.ingest.kinds.terms import is_same_expiry
-from riskbatch.ingest.ledger import DayKey
+from riskbatch.ingest.tally import DayKey
 
 MAX_NAME_LENGTH = 40
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -56,7 +56,7 @@ class MarketRows:
         else:
             fields = _surface(rows) if kind == "surface" else _rates(rows)
         fields |= {"spot": _spot(rows), "line": rows.block.lines}
-        fields["part"] = np.full(len(dates), len(source.ledger.parts) - 1, np.int16)
+        fields["part"] = np.full(len(dates), len(source.tally.parts) - 1, np.int16)
         records = np.empty(len(dates), [(name, values.dtype) for name, values in fields.items()])
         for name, values in fields.items():
             records[name] = values
@@ -70,7 +70,7 @@ class MarketRows:
                     self.last_trades.add(rows, name, at, dates)
         for reason, row in rows.faults():
             if not np.isnat(dates[row]):
-                source.ledger.counts_by_day[underlyings[row], dates[row].item()][reason] += 1
+                source.tally.counts_by_day[underlyings[row], dates[row].item()][reason] += 1
 
     def _select(self, rows: Rows, underlyings: Column) -> None:
         source = rows.source
@@ -79,7 +79,7 @@ class MarketRows:
         if wanted := source.request.wanted or source.match.layout.main_product:
             is_other = underlyings.array(wanted.__ne__, bool) & rows.is_kept
             others = np.unique(underlyings.codes[is_other])
-            source.ledger.other_products.update(underlyings.values[i] for i in others)
+            source.tally.other_products.update(underlyings.values[i] for i in others)
             rows.reject(is_other, "other_product")
         if "security" in rows.columns and "underlying" not in source.match.sides[rows.side]:
             securities = rows.texts("security")
@@ -106,7 +106,7 @@ class MarketRows:
     def _count_american(self, rows: Rows, underlying: str, at: Records, dates: Records) -> None:
         if index := rows.source.request.tracked_by(underlying):
             lack = ", whose quotes are needed too" * (index not in rows.source.request.quoted)
-            rows.source.ledger.note(
+            rows.source.tally.note(
                 f"They mark the books' {underlying} options under {index}{lack}."
             )
             return
@@ -142,7 +142,7 @@ def _extra(rows: Rows, name: str) -> Floats:
     """A field that a quote can do without."""
     values = rows.numbers(name)
     if (np.isinf(values) & rows.is_kept).any():
-        rows.source.ledger.note(f"Cells of {name} that are not numbers are taken as empty.")
+        rows.source.tally.note(f"Cells of {name} that are not numbers are taken as empty.")
     return np.where(np.isfinite(values) & (values >= 0), values, np.nan)
 
 
@@ -206,7 +206,7 @@ def _against_symbols(rows: Rows, expiry: Records, is_call: Records) -> Records:
         differences["type"] = (sides >= 0) & (sides != is_call)
     for name, is_different in differences.items():
         if len(at := np.flatnonzero(is_different & rows.is_kept)):
-            rows.source.ledger.warn(
+            rows.source.tally.warn(
                 f"On {len(at):,} rows the {name} differs from the symbol's, first on "
                 f"{rows.where(at[0])}; the {'symbol' if name == 'expiry' else 'column'}'s is taken."
             )

@@ -108,7 +108,7 @@ def book_lines(rows: Rows) -> BookLines:
             reason = _reason_to_leave_out(source, cells, values["quantity"], terms)
             aside[reason].append(row)
             if reason == "not_covered":
-                source.ledger.not_covered[terms.name or f"line {number}, without a symbol"] += 1
+                source.tally.not_covered[terms.name or f"line {number}, without a symbol"] += 1
             elif reason == "by_beta":
                 _check_owner(rows, row, book, date, "", is_flat=True)
             if date:
@@ -122,7 +122,7 @@ def book_lines(rows: Rows) -> BookLines:
             terms = with_settlement_day(source, terms, date)
             terms = with_true_expiry(source, terms, values["multiplier"])
             for conflict in terms.conflicts:
-                source.ledger.warn(f"{rows.where(row)} has {conflict}; the symbol's is taken.")
+                source.tally.warn(f"{rows.where(row)} has {conflict}; the symbol's is taken.")
             line = _line(rows, cells, values, terms, (book, date, number))
             if is_flat and (line.problem or not terms.underlying):  # nothing held, nothing amiss
                 line = PositionLine(*line[:4], "underlying", "", None, None, None, 0.0, None, None)
@@ -162,7 +162,7 @@ def as_stored_book(source: Source, name: str) -> str:
     if len(alike) > 1:
         raise RiskbatchError(f"its book {name} could be {' or '.join(alike)}; give --book.")
     if alike and name:
-        source.ledger.warn(
+        source.tally.warn(
             f"The book {name} is taken as the stored book {alike[0]}; if it is another, take the "
             "lines back and load them with a --book of their own."
         )
@@ -230,7 +230,7 @@ def _session(
         if is_trade:
             session = exchanges(underlying).session_of(time)
             if session != date and not time.tzinfo:
-                source.ledger.note(
+                source.tally.note(
                     "By the exchange's clock, some fills belong to the next session; if the file "
                     "has another clock, set time_zone under [input] and load it with --replace."
                 )

@@ -9,9 +9,9 @@ from collections.abc import Hashable, Sequence
 from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.kinds.positions import PositionLine
-from riskbatch.ingest.ledger import Ledger
 from riskbatch.ingest.matching import Match
 from riskbatch.ingest.request import Request
+from riskbatch.ingest.tally import Tally
 
 _ONE_SNAPSHOT = dt.timedelta(minutes=2)  # a system may stamp each line as it writes it
 
@@ -34,7 +34,7 @@ def check_snapshots(lines: list[PositionLine], match: Match) -> None:
 
 
 def pasted_again(
-    lines: Sequence[PositionLine], looks: Sequence[Hashable], headings: list[int], ledger: Ledger
+    lines: Sequence[PositionLine], looks: Sequence[Hashable], headings: list[int], tally: Tally
 ) -> set[int]:
     """Set aside the lines that, under a second heading, repeat all of a book's day; name them."""
     days: dict[Hashable, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -47,21 +47,21 @@ def pasted_again(
             held, first = Counter(looks[i] for i in part), lines[part[0]]
             if held in seen:
                 repeats.update(lines[i].line for i in part)
-                ledger.warn(
+                tally.warn(
                     f"From line {first.line}, the book {first.book} on {first.date} is there a "
                     "second time, line for line; the repeat is set aside."
                 )
             elif len(held) > 1 and all(n % 2 == 0 for n in held.values()):
-                ledger.warn(
+                tally.warn(
                     f"Every line of the book {first.book} on {first.date} is there twice, and "
                     "both count; if it was pasted twice, correct the file."
                 )
             seen.append(held)
-    _set_aside(ledger, repeats, "duplicate", "repeats a line under the heading before")
+    _set_aside(tally, repeats, "duplicate", "repeats a line under the heading before")
     return repeats
 
 
-def superseded(lines: Sequence[PositionLine], ledger: Ledger) -> set[int]:
+def superseded(lines: Sequence[PositionLine], tally: Tally) -> set[int]:
     """Set aside a day's earlier snapshots of a book, which their times show; name them."""
     days = defaultdict(list)
     for line in lines:
@@ -80,16 +80,16 @@ def superseded(lines: Sequence[PositionLine], ledger: Ledger) -> set[int]:
         before, after = ({line.contract for line in part} for part in (old, new))
         if 2 * len(before & after) >= len(before) or not any(line.quantity for line in new):
             earlier.update(line.line for line in old)
-            ledger.warn(
+            tally.warn(
                 f"The book {book} has several snapshots on {date}; the last, of "
                 f"{timed[-1][0]:%H:%M}, counts."
             )
         else:
-            ledger.warn(
+            tally.warn(
                 f"The lines of the book {book} on {date} have different times and mostly "
                 "different contracts, so all are held; of several snapshots, keep the last."
             )
-    _set_aside(ledger, earlier, "superseded", "belongs to an earlier snapshot of its day")
+    _set_aside(tally, earlier, "superseded", "belongs to an earlier snapshot of its day")
     return earlier
 
 
@@ -116,6 +116,6 @@ def with_flat_books(
     return placed
 
 
-def _set_aside(ledger: Ledger, numbers: set[int], reason: str, text: str) -> None:
-    for number in sorted(numbers)[: ledger.count(reason, len(numbers))]:
-        ledger.list_row(number, reason, text)
+def _set_aside(tally: Tally, numbers: set[int], reason: str, text: str) -> None:
+    for number in sorted(numbers)[: tally.count(reason, len(numbers))]:
+        tally.list_row(number, reason, text)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.ingest.ledger import DayKey
+from riskbatch.ingest.tally import DayKey
 
 Records = NDArray[Any]
 

@@ -36,13 +36,13 @@ def check_running_positions(rows: Rows, lines: dict[int, PositionLine]) -> None:
                 row = max(row for row, (before, _) in fills.items() if before in loose)
                 fault = f"does not follow from the other fills, by the column {heading}"
                 raise rows.refusal(row, fault, "export all the fills, with their sides")
-            rows.source.ledger.checked[f"fills against {heading}"] += len(fills) * (len(fills) > 1)
+            rows.source.tally.checked[f"fills against {heading}"] += len(fills) * (len(fills) > 1)
 
 
 def check_totals(rows: Rows, names: Iterable[str]) -> None:
     """A total is of the rows since the last one, or of all; with their signs or without."""
     source = rows.source
-    if source.match.layout.is_statement or source.ledger.n_read > len(rows.is_kept):
+    if source.match.layout.is_statement or source.tally.n_read > len(rows.is_kept):
         return  # a broker's totals span sections, and a long file's span blocks
     totals = [row for row in rows.set_aside["not_data"] if TOTAL.search(rows.block.text(row))]
     for heading, cells in rows.under(names).items() if totals else ():
@@ -54,4 +54,4 @@ def check_totals(rows: Rows, names: Iterable[str]) -> None:
             if total and min(abs(it - abs(total)) for it in sums) > 0.01 * len(values) + 1:
                 fault = f"has a total under {heading}, but the rows add up to {spans[0].sum():,.2f}"
                 raise rows.refusal(row, fault, "export all the rows, or remove that total")
-            source.ledger.checked[f"totals of {heading}"] += bool(total)
+            source.tally.checked[f"totals of {heading}"] += bool(total)

@@ -157,7 +157,7 @@ def with_true_expiry(source: Source, terms: RowTerms, multiplier: float) -> RowT
     is_eve = listing.settlement_day(expiry - 1) == day_number(terms.expiry)
     if not is_eve or request.is_quoted(terms.underlying, terms.root, terms.expiry):
         return terms
-    source.ledger.warn(
+    source.tally.warn(
         f"{terms.root} has no expiry on {terms.expiry}, so that is taken as the last trading day "
         f"of {to_date(expiry)}; if another product is meant, give its root."
     )

@@ -127,21 +127,21 @@ def _fees(rows: Rows) -> Floats:
     fees, commission = (
         np.where(np.isnan(cells), 0.0, cells) for cells in map(rows.numbers, ("fees", "commission"))
     )
-    paid, match, ledger = (
+    paid, match, tally = (
         np.round(fees + commission, 8) + 0.0,
         rows.source.match,
-        rows.source.ledger,
+        rows.source.tally,
     )
     if match.layout.is_statement or {"fees", "commission"} & set(match.layout.scales):
         return paid
     n_more_positive = np.sign(commission[rows.is_kept]).sum()
     if n_more_positive == 0 and commission[rows.is_kept].any():
-        ledger.warn("The commissions have both signs, so the larger in all are read as paid.")
+        tally.warn("The commissions have both signs, so the larger in all are read as paid.")
     if (n_more_positive or commission[rows.is_kept].sum()) < 0:
-        ledger.note("Commissions are negative, so they and the fees are read as paid.")
+        tally.note("Commissions are negative, so they and the fees are read as paid.")
         return 0.0 - paid
     if np.sign(paid[rows.is_kept]).sum() < 0:
-        ledger.warn(
+        tally.warn(
             "Most fees are negative, which counts as a rebate; if they were paid, name the column "
             "commission and load the file again."
         )

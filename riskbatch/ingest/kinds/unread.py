@@ -35,11 +35,11 @@ _FEES = re.compile(r"(?<!total)fees?$|^(?:brokerage|tax)$")
 
 
 def check_unread(rows: Rows, lines: dict[int, PositionLine]) -> None:
-    match, ledger = rows.source.match, rows.source.ledger
+    match, tally = rows.source.match, rows.source.tally
     if match.layout.is_statement or match.layout.is_declared or match.name == "plain" or not lines:
         return
     quantities, kind = rows.numbers("quantity"), match.layout.kind
-    is_proven = ledger.has_signed_amounts
+    is_proven = tally.has_signed_amounts
     has_sides = is_proven or "side" in rows.columns or (quantities < 0).any()
     remarks = (match.sides[""].get(field) for field in ("event", "description"))
     for at in (*match.unused, *(at for at in remarks if at is not None)):
@@ -54,7 +54,7 @@ def check_unread(rows: Rows, lines: dict[int, PositionLine]) -> None:
             _refuse(rows, found, heading, "of another size")
         is_of_fees = kind == "trades" and _FEES.search(word(heading)) and not is_proven
         if is_of_fees and np.nansum(rows.as_numbers(cells)):
-            ledger.warn(f"The column {heading} is not counted; add it to a column named fees.")
+            tally.warn(f"The column {heading} is not counted; add it to a column named fees.")
     for row in rows.set_aside["not_data"] if kind == "positions" else ():
         title = rows.block.text(row).strip('" ')
         if _TITLE.match(title) and not (has_sides and "short" in title.casefold()):
@@ -63,11 +63,11 @@ def check_unread(rows: Rows, lines: dict[int, PositionLine]) -> None:
             )
     for above, *lots in _runs_of_a_contract(lines) if kind == "positions" else ():
         if len(lots) > 1 and quantities[above] == quantities[lots].sum():
-            ledger.warn(
+            tally.warn(
                 f"If {rows.where(above)} is the sum of the lots below it, remove it; all count."
             )
     if kind == "trades" and not has_sides and (match.unused or "event" in rows.columns):
-        ledger.warn("Nothing in the file gives a side, so every fill is read as a purchase.")
+        tally.warn("Nothing in the file gives a side, so every fill is read as a purchase.")
 
 
 def _runs_of_a_contract(lines: dict[int, PositionLine]) -> Iterable[list[int]]:

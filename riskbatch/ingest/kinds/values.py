@@ -17,7 +17,7 @@ def checked_values(
     rows: Rows, columns: EvidenceColumns, lines: dict[int, PositionLine]
 ) -> dict[int, PositionLine]:
     """Refuses a disagreement, but returns with a problem the lines that lack their multiplier."""
-    request, ledger, faulty = rows.source.request, rows.source.ledger, {}
+    request, tally, faulty = rows.source.request, rows.source.tally, {}
     valued = (
         row for row, it in lines.items() if it.type in ("call", "put", SHARE) and not it.problem
     )
@@ -45,9 +45,9 @@ def checked_values(
         elif is_far or any(abs(factor / power - 1) < 0.002 for power in (10, 100)):
             raise rows.refusal(row, f"disagrees with itself, as its {text}", REMEDY)
         elif factor >= _OFF_A_LAST_PRICE:
-            ledger.warn(f"On {rows.where(row)} the {text}; check that, and the currency.")
+            tally.warn(f"On {rows.where(row)} the {text}; check that, and the currency.")
         else:
-            ledger.checked["positions against their market values"] += 1
+            tally.checked["positions against their market values"] += 1
     return faulty
 
 

@@ -25,7 +25,7 @@ from riskbatch.ingest.statements import (
     thinkorswim_positions,
     zerodha,
 )
-from riskbatch.ingest.statements.sections import Broker, Row, Statement, keys_of
+from riskbatch.ingest.statements.sections import Broker, StatementLines, TextRow, keys_of
 
 BROKERS = (
     ibkr.ACTIVITY,
@@ -95,8 +95,8 @@ def statement_match(broker: Broker, table: Table, name: str, request: Request) -
 
 
 def _accounted_for(
-    lines: list[tuple[Row, dict[str, Any]]], rows: list[Row]
-) -> list[tuple[Row, dict[str, Any]]]:
+    lines: list[tuple[TextRow, dict[str, Any]]], rows: list[TextRow]
+) -> list[tuple[TextRow, dict[str, Any]]]:
     """Without the first heading. No row that names a contract is left out unsaid, or as no data."""
     lines, seen = lines[lines[0][1] == {"aside": "not_data"} :], {row.line for row, _ in lines}
     for row, cells in lines:
@@ -110,12 +110,12 @@ def _accounted_for(
     return lines + [(row, {"aside": "other_section"}) for row in others]
 
 
-def _names_a_contract(row: Row) -> bool:
+def _names_a_contract(row: TextRow) -> bool:
     return any(parse_symbol(cell.strip('"')).root for cell in row.cells)
 
 
 def _chosen_kind(
-    statement: Statement, broker: Broker, name: str, request: Request
+    statement: StatementLines, broker: Broker, name: str, request: Request
 ) -> tuple[str, tuple[str, ...]]:
     """The positions are the whole book whatever else is loaded, so they come first."""
     kinds = sorted(statement.lines)
@@ -134,10 +134,10 @@ def _chosen_kind(
     return kind, notes
 
 
-def _rows(table: Table) -> Iterator[Row]:
+def _rows(table: Table) -> Iterator[TextRow]:
     """All that are not blank."""
     if not table.has_lines:
-        yield Row(0, table.head[0], ",".join(table.head[0]))
+        yield TextRow(0, table.head[0], ",".join(table.head[0]))
     for block in table.blocks(-1):
         if block.lines[-1] > _MAX_ROWS:
             raise RiskbatchError(f"it has more than {_MAX_ROWS:,} rows; export a shorter period.")
@@ -146,4 +146,4 @@ def _rows(table: Table) -> Iterator[Row]:
         columns = [block.column(i).map(cell_text) for i in range(widths.max())]
         for i, line in enumerate(block.lines.tolist()):
             if any(cells := [column[i] for column in columns[: widths[i]]]):
-                yield Row(line, cells, block.text(i), block.lacks_line_end and i == n_rows - 1)
+                yield TextRow(line, cells, block.text(i), block.lacks_line_end and i == n_rows - 1)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Set
 
-from riskbatch.ingest.statements.sections import Broker, Row, Statement, records
+from riskbatch.ingest.statements.sections import Broker, StatementLines, TextRow, records
 
 _IN_NAME = re.compile(r"for_Account_([A-Z0-9]+)", re.IGNORECASE)
 _EVENT = re.compile(
@@ -22,8 +22,8 @@ def _kind(keys: Set[str]) -> str | None:
     return "positions" if has_account and {"symbol", "quantity", "currentvalue"} <= keys else None
 
 
-def _read(rows: list[Row], name: str) -> Statement:
-    statement = Statement()
+def _read(rows: list[TextRow], name: str) -> StatementLines:
+    statement = StatementLines()
     in_name = _IN_NAME.search(name)
     for cell in records(rows, lambda keys: bool(_kind(keys))):
         kind, row = _kind(cell.heading.keys) or "", cell.row

@@ -8,7 +8,14 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.dates import parse_date
 from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.layouts import NEW_YORK
-from riskbatch.ingest.statements.sections import REVERSAL, Broker, Record, Row, Statement, records
+from riskbatch.ingest.statements.sections import (
+    REVERSAL,
+    Broker,
+    Record,
+    StatementLines,
+    TextRow,
+    records,
+)
 
 _EVENTS = {"Ca": REVERSAL, "Ep": "expiry", "Ex": "exercise", "A": "assignment"}
 _CODES = {"TRNT": "trades", "CONF": "trades", "POST": "positions", "TRFR": "transfers"}
@@ -48,7 +55,7 @@ def _is_flex_heading(keys: Set[str]) -> bool:
     return bool(keys & _OF_FLEX) or {"assetclass", "conid"} <= keys
 
 
-def _flex_kind(heading: Row) -> str | None:
+def _flex_kind(heading: TextRow) -> str | None:
     """By its section's code, or else by its columns."""
     keys = heading.keys
     if not keys & {"quantity", "position"} or not keys & {"symbol", "description"}:
@@ -65,15 +72,15 @@ def _flex_kind(heading: Row) -> str | None:
     return None if keys & _OF_OTHER_SECTIONS else "positions"
 
 
-def _add_transfer(statement: Statement, cell: Record, account: str) -> None:
+def _add_transfer(statement: StatementLines, cell: Record, account: str) -> None:
     """Its quantity is the change, so a short that comes in is negative. One of cash has none."""
     if cell("quantity", "qty").strip("-0.") and cell("symbol") and cell.row is not cell.heading:
         line = _contract(cell) | {"quantity": cell("quantity", "qty"), "book": account}
         statement.add("trades", cell, **line, date=cell("date", "reportdate"), event="transfer")
 
 
-def _read_flex(rows: list[Row], _name: str) -> Statement:
-    statement = Statement(paid=-1, date_order=None, zone=NEW_YORK)
+def _read_flex(rows: list[TextRow], _name: str) -> StatementLines:
+    statement = StatementLines(paid=-1, date_order=None, zone=NEW_YORK)
     if rows[0].cells[0] == "BOF" and all(row.cells[0] != "EOF" for row in rows):
         raise RiskbatchError("it stops before its closing record, EOF; fetch it again.")
 
@@ -129,7 +136,7 @@ def _read_flex(rows: list[Row], _name: str) -> Statement:
     return statement
 
 
-def _check_one_section(kind: str, headings: list[Row]) -> None:
+def _check_one_section(kind: str, headings: list[TextRow]) -> None:
     for row in headings:
         if row.keys != headings[0].keys and row.cells[0] != "HEADER":
             raise RiskbatchError(
@@ -148,9 +155,9 @@ def _is_activity_heading(keys: Set[str]) -> bool:
     return "header" in keys and bool(keys & {"fieldname", "datadiscriminator"})
 
 
-def _read_activity(rows: list[Row], _name: str) -> Statement:
+def _read_activity(rows: list[TextRow], _name: str) -> StatementLines:
     """Each row starts with its section, and then Header, Data, SubTotal or Total."""
-    statement = Statement(paid=-1, zone=NEW_YORK)
+    statement = StatementLines(paid=-1, zone=NEW_YORK)
     found = [
         (word(cell.row.cells[0]), word("".join(cell.row.cells[1:2])), cell)
         for cell in records(rows, lambda keys: "header" in keys)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Set
 
-from riskbatch.ingest.statements.sections import REVERSAL, Broker, Row, Statement, records
+from riskbatch.ingest.statements.sections import REVERSAL, Broker, StatementLines, TextRow, records
 
 _EVENTS = {
     **{"OEXP": "expiry", "OASGN": "assignment", "OEXCS": "exercise", "OCC": "settlement"},
@@ -17,8 +17,8 @@ def _is_heading(keys: Set[str]) -> bool:
     return {"activitydate", "instrument", "transcode", "description", "quantity"} <= keys
 
 
-def _read(rows: list[Row], _name: str) -> Statement:
-    statement = Statement()
+def _read(rows: list[TextRow], _name: str) -> StatementLines:
+    statement = StatementLines()
     for cell in records(rows, _is_heading):
         if cell.row.is_unended and cell("activitydate"):
             cell.check_shape()

@@ -7,7 +7,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.ingest.cells.dates import parse_date
 from riskbatch.ingest.cells.names import side_sign
 from riskbatch.ingest.layouts import USUAL_NAMES
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, records
+from riskbatch.ingest.statements.sections import Broker, Record, StatementLines, TextRow, records
 
 
 def _names(words: str, *things: str) -> tuple[str, ...]:
@@ -35,9 +35,9 @@ def _is_heading(keys: Set[str]) -> bool:
     return has_ends and bool(keys & {*_QUANTITY})
 
 
-def _read(rows: list[Row], _name: str) -> Statement:
+def _read(rows: list[TextRow], _name: str) -> StatementLines:
     is_tradovates = any("priceformat" in row.keys for row in rows[:1])
-    statement = Statement(date_order="mdy" if is_tradovates else None, notes=(_NOTE,))
+    statement = StatementLines(date_order="mdy" if is_tradovates else None, notes=(_NOTE,))
     for cell in records(rows, _is_heading):
         symbol = cell("contract", "contractname", *USUAL_NAMES["symbol"])
         if cell.row is cell.heading or not (symbol and cell(*_QUANTITY)):
@@ -47,7 +47,7 @@ def _read(rows: list[Row], _name: str) -> Statement:
     return statement
 
 
-def _add(statement: Statement, cell: Record, symbol: str) -> None:
+def _add(statement: StatementLines, cell: Record, symbol: str) -> None:
     is_by_side = all(cell(*names) for names in _PRICES[1])
     times, prices = ([cell(*names) for names in it[is_by_side]] for it in (_TIMES, _PRICES))
     sign = 1 if is_by_side else side_sign(cell(*_SIDE)) or -cell(*_QUANTITY).startswith("-")

@@ -8,8 +8,8 @@ from riskbatch.ingest.statements.sections import (
     REVERSAL,
     Broker,
     Record,
-    Row,
-    Statement,
+    StatementLines,
+    TextRow,
     has_word,
 )
 
@@ -26,8 +26,8 @@ def _kind(keys: Set[str]) -> str | None:
     return "positions" if {"symbol", "description"} <= keys and has_value and is_own else None
 
 
-def _read(rows: list[Row], name: str) -> Statement:
-    statement = Statement()
+def _read(rows: list[TextRow], name: str) -> StatementLines:
+    statement = StatementLines()
     in_name = _IN_NAME.match(name)
     account = f"{in_name[1]} ...{in_name[2]}" if in_name else ""
     heading, kind = None, None
@@ -46,7 +46,7 @@ def _read(rows: list[Row], name: str) -> Statement:
     return statement
 
 
-def _add(statement: Statement, kind: str, cell: Record, account: str) -> None:
+def _add(statement: StatementLines, kind: str, cell: Record, account: str) -> None:
     line = {
         "book": account,
         "symbol": cell("symbol"),

@@ -18,7 +18,7 @@ REVERSAL = "reversal"  # the event of a cancellation that has the opposite quant
 _STAMP_DATE = re.compile(r"\d{1,4}/\d\d?/\d{1,4}|\d{4}-\d\d-\d\d|[A-Za-z]{3}-\d\d?-\d{4}")
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
     text: str
@@ -36,7 +36,7 @@ class Row(NamedTuple):
 class Record:
     """A row under its section's heading. Headings are given without case or punctuation."""
 
-    def __init__(self, heading: Row, row: Row) -> None:
+    def __init__(self, heading: TextRow, row: TextRow) -> None:
         self.heading, self.row = heading, row
         pairs = list(zip(heading.cells, row.cells, strict=False))[::-1]
         self._cells = {heading_keys(name)[n]: cell for n in (1, 0) for name, cell in pairs}
@@ -59,10 +59,10 @@ class Record:
 
 
 @dataclass
-class Statement:
+class StatementLines:
     """Lines by kind, as fields of the plain layouts. A kind is there if its section is."""
 
-    lines: dict[str, list[tuple[Row, dict[str, Any]]]] = field(default_factory=dict)
+    lines: dict[str, list[tuple[TextRow, dict[str, Any]]]] = field(default_factory=dict)
     date: dt.date | None = None  # of the positions, where no column gives it
     taken_at: dt.datetime | None = None  # the positions include every fill up to this time
     period: tuple[dt.date, dt.date] | None = None  # the days whose bookings it lists
@@ -76,7 +76,7 @@ class Statement:
         record.check_shape()
         self.lines.setdefault(kind, []).append((record.row, fields))
 
-    def set_aside(self, kind: str, row: Row, reason: str = "not_data") -> None:
+    def set_aside(self, kind: str, row: TextRow, reason: str = "not_data") -> None:
         self.lines.setdefault(kind, []).append((row, {"aside": reason}))
 
     def stamp(self, text: str) -> None:
@@ -109,14 +109,14 @@ class Statement:
 class Broker:
     name: str
     is_heading: Callable[[Set[str]], bool]  # of a row's cells, without case or punctuation
-    read: Callable[[list[Row], str], Statement]  # the file's rows and its name
+    read: Callable[[list[TextRow], str], StatementLines]  # the file's rows and its name
 
 
 def keys_of(cells: Iterable[str]) -> set[str]:
     return {key for cell in cells for key in heading_keys(cell)}
 
 
-def records(rows: list[Row], is_heading: Callable[[Set[str]], bool]) -> Iterator[Record]:
+def records(rows: list[TextRow], is_heading: Callable[[Set[str]], bool]) -> Iterator[Record]:
     """Each row from the first heading on, under the last heading. A heading is under itself."""
     heading = None
     for row in rows:

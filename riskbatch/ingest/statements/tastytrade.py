@@ -7,7 +7,14 @@ from typing import Any
 from riskbatch.ingest.cells.dates import parse_date
 from riskbatch.ingest.cells.names import asset_class, side_sign, word
 from riskbatch.ingest.cells.numbers import parse_number
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement, has_word, records
+from riskbatch.ingest.statements.sections import (
+    Broker,
+    Record,
+    StatementLines,
+    TextRow,
+    has_word,
+    records,
+)
 from riskbatch.ingest.vendors import last_us_session
 
 _ACCOUNT_IN_NAME = re.compile(r"_x(\d[A-Z]{2}\d{5})", re.IGNORECASE)
@@ -27,8 +34,8 @@ def _kind(keys: Set[str]) -> str | None:
     return "positions" if is_table and is_own else None
 
 
-def _read(rows: list[Row], name: str) -> Statement:
-    statement = Statement()
+def _read(rows: list[TextRow], name: str) -> StatementLines:
+    statement = StatementLines()
     account, saved = _ACCOUNT_IN_NAME.search(name), _DATE_IN_NAME.search(name)
     if date := saved and parse_date(f"20{saved[1]}"):
         statement.date = last_us_session(date)

@@ -11,7 +11,7 @@ from riskbatch.ingest.cells.dates import parse_date, parse_time
 from riskbatch.ingest.cells.names import word
 from riskbatch.ingest.cells.numbers import parse_number
 from riskbatch.ingest.cells.symbols import parse_symbol
-from riskbatch.ingest.statements.sections import Broker, Record, Row, Statement
+from riskbatch.ingest.statements.sections import Broker, Record, StatementLines, TextRow
 from riskbatch.ingest.vendors import WEEKLY_ROOTS, last_us_session
 
 _TITLE = re.compile(r"Account Statement for (\S+).*?(?: since (\S+))? through (\S+)", re.IGNORECASE)
@@ -35,7 +35,7 @@ def _section(keys: Set[str]) -> str | None:
     return next((name for name, marks in _SECTIONS.items() if marks <= keys), None)
 
 
-def _sections(rows: list[Row]) -> Iterator[tuple[str, Record]]:
+def _sections(rows: list[TextRow]) -> Iterator[tuple[str, Record]]:
     """A section ends at the next one's title, which stands alone on its row, or its heading."""
     name, heading = None, None
     for row in rows:
@@ -48,8 +48,8 @@ def _sections(rows: list[Row]) -> Iterator[tuple[str, Record]]:
             yield name, Record(heading, row)
 
 
-def _read(rows: list[Row], _name: str) -> Statement:
-    statement, account, time = Statement(), "", ""
+def _read(rows: list[TextRow], _name: str) -> StatementLines:
+    statement, account, time = StatementLines(), "", ""
     if title := next(filter(None, (_TITLE.match(row.filled[0]) for row in rows)), None):
         account = title[1]
         statement.stamp(title[3])

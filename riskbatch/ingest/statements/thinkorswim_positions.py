@@ -10,8 +10,8 @@ from riskbatch.ingest.cells.symbols import nth_weekday
 from riskbatch.ingest.statements.sections import (
     Broker,
     Record,
-    Row,
-    Statement,
+    StatementLines,
+    TextRow,
     records,
 )
 from riskbatch.ingest.vendors import WEEKLY_ROOTS
@@ -33,8 +33,8 @@ def _is_heading(keys: Set[str]) -> bool:
     return {"instrument", "qty", "days"} <= keys
 
 
-def _read(rows: list[Row], _name: str) -> Statement:
-    statement, account, ticker = Statement(), "", ""
+def _read(rows: list[TextRow], _name: str) -> StatementLines:
+    statement, account, ticker = StatementLines(), "", ""
     if title := next(filter(None, (_TITLE.match(row.filled[0]) for row in rows)), None):
         account = title[1]
         statement.stamp(title[2])

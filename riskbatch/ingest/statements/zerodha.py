@@ -2,15 +2,15 @@
 
 from collections.abc import Set
 
-from riskbatch.ingest.statements.sections import Broker, Row, Statement, records
+from riskbatch.ingest.statements.sections import Broker, StatementLines, TextRow, records
 
 
 def _is_heading(keys: Set[str]) -> bool:
     return {"time", "type", "instrument", "product", "qty", "avgprice", "status"} <= keys
 
 
-def _read(rows: list[Row], _name: str) -> Statement:
-    statement = Statement(zone="Asia/Kolkata", date_order=None)
+def _read(rows: list[TextRow], _name: str) -> StatementLines:
+    statement = StatementLines(zone="Asia/Kolkata", date_order=None)
     for cell in records(rows, _is_heading):
         if cell.row is cell.heading:
             statement.set_aside("trades", cell.row)

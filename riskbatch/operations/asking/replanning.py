@@ -14,7 +14,7 @@ from riskbatch.desk.orders.safety import STRESS
 from riskbatch.desk.orders.summary import summary
 from riskbatch.desk.orders.tickets import Ticket, tickets
 from riskbatch.eod.books.findings import book_doubts
-from riskbatch.eod.books.holdings import HeldBook
+from riskbatch.eod.books.holdings import BookHoldings
 from riskbatch.eod.books.orders import live_positions, real_accounts
 from riskbatch.eod.rows.risk_rows import check_rows
 from riskbatch.hedging.marks import Valuation
@@ -130,7 +130,7 @@ def _of_aims(plans: Sequence[Plan]) -> Iterator[Row]:
         )
 
 
-def _holding_less(now: Situation, held: HeldBook, idle: Plan) -> Row:
+def _holding_less(now: Situation, held: BookHoldings, idle: Plan) -> Row:
     """Every line in the same proportion, with no regard to whole contracts or to liquidity."""
     shares = [limit / size for size, limit in idle.missed_limits.values()]
     share = math.floor(1000 * min(shares, default=_EXAMPLE_SHARE)) / 1000

@@ -12,7 +12,7 @@ from riskbatch.arrays import day_number, to_date
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.holdings import BookDoubt
 from riskbatch.desk.orders.paper import StoredLines
-from riskbatch.eod.books.holdings import HeldBook, Holdings
+from riskbatch.eod.books.holdings import BookHoldings, DeskHoldings
 from riskbatch.eod.books.reader import BookReader
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.finished_day import FinishedDay, finished_day
@@ -54,7 +54,7 @@ class Situation:
     context: JobContext
     day: FinishedDay
     conditions: Conditions  # the day's, or moved
-    holdings: Holdings
+    holdings: DeskHoldings
     verdicts: dict[str, Verdict]
     is_moved: bool
 
@@ -110,7 +110,7 @@ def situation(
         context, listing, day.conditions.history, day.date, day.shares, context.mandate
     )
     holdings = reader.holdings(until, day.date, conditions.market.curve.level)
-    holdings = holdings or Holdings([], listing, context.root_names)
+    holdings = holdings or DeskHoldings([], listing, context.root_names)
     with read_reports(workspace.reports) as views:
         days = [(name, day.date)]
         verdicts = {it.book: it for it in read_verdicts(views, workspace.reports, days, not move)}
@@ -154,7 +154,7 @@ def _moved_note(day: FinishedDay, now: Conditions, move: Move | None) -> Reason:
 
 def _of_the_morning(
     verdict: Verdict,
-    held: HeldBook,
+    held: BookHoldings,
     context: JobContext,
     day: FinishedDay,
     conditions: Conditions,

@@ -12,7 +12,7 @@ from riskbatch.desk.contracts import SHARE
 from riskbatch.desk.holdings import Line, checked_fill
 from riskbatch.desk.measure import MEASURES, Measured
 from riskbatch.eod.books.findings import book_doubts
-from riskbatch.eod.books.holdings import HeldBook, Holdings
+from riskbatch.eod.books.holdings import BookHoldings, DeskHoldings
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.rows.risk_rows import check_rows, ladder_rows
 from riskbatch.errors import RiskbatchError
@@ -114,14 +114,14 @@ def _before_and_after(now: Situation, trades: list[TradeLine]) -> list[tuple[Boo
         log.warning("Warning: no book %s is held on %s, so it starts empty.", name, date)
 
     before = [
-        known.get(name) or HeldBook(name, None, [], [], [], False, {}) for name in sorted(added)
+        known.get(name) or BookHoldings(name, None, [], [], [], False, {}) for name in sorted(added)
     ]
     after = [book._replace(lines=book.lines + added[book.name]) for book in before]
     states = _risks(now, replace(now.holdings, held=before + after))
     return list(zip(states[: len(before)], states[len(before) :], strict=True))
 
 
-def _risks(now: Situation, holdings: Holdings) -> list[BookRisk]:
+def _risks(now: Situation, holdings: DeskHoldings) -> list[BookRisk]:
     books, job = holdings.books, now.context.job
     valuation = now.conditions.value(books.instruments)
     figures = measure_books(books, now.conditions, job.limits, valuation)

@@ -11,7 +11,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.operations.health import freshness
 from riskbatch.operations.running.underlying_run import (
     Address,
-    Outcome,
+    RunOutcome,
     Span,
     failed,
     identity,
@@ -28,7 +28,7 @@ _MOST_BUDGETS = 4  # of memory, for the rows that workers hand over to publishin
 
 def run_independent(
     workspace: OpenWorkspace, names: list[str], span: Span, workers: int, cluster: str | None
-) -> Iterator[tuple[str, Outcome]]:
+) -> Iterator[tuple[str, RunOutcome]]:
     """Those that gain from it. The others are the caller's to run, one after another."""
     if len(chosen := _longest_first(workspace, names, span)) < 2:
         return

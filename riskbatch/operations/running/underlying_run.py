@@ -13,6 +13,7 @@ from sqlalchemy import URL, select
 
 from riskbatch.eod import run as job
 from riskbatch.eod.context import JobContext
+from riskbatch.eod.day_runner import DayError
 from riskbatch.eod.workers import open_workers
 from riskbatch.errors import RiskbatchError
 from riskbatch.operations import alerts, health
@@ -38,7 +39,7 @@ class Span(NamedTuple):
     redo: bool = False
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     report: job.RunReport | None
     failures: list[Concern]
 
@@ -58,13 +59,13 @@ class Address(NamedTuple):
 
 def run_here(
     workspace: OpenWorkspace, name: str, span: Span, workers: int = 1, cluster: str | None = None
-) -> Outcome:
+) -> RunOutcome:
     """A failure is recorded and returned, so that it stops no other underlying."""
     number = workspace.underlyings().get(name)
     try:
         own = workspace.job(name)
         if number is None:
-            return Outcome(None, [])
+            return RunOutcome(None, [])
         catch_up.begin(workspace, name, number)
         with open_workers(workers, cluster) as pool:
             report = job.run(JobContext(workspace, own, number), *span, pool)
@@ -73,15 +74,15 @@ def run_here(
         stop_if_requested()
         return failed(workspace, name, error)
     if not report.failed:
-        return Outcome(report, [])
+        return RunOutcome(report, [])
     (day, why), n_more = next(iter(report.failed.items())), len(report.failed) - 1
     others = f" ({n_more} more days failed; see runs.)" if n_more else ""
-    return Outcome(report, [alerts.failure(name, f"{day} has no market: {why}{others}", day)])
+    return RunOutcome(report, [alerts.failure(name, f"{day} has no market: {why}{others}", day)])
 
 
 def run_in_worker(
     address: Address, name: str, span: Span
-) -> tuple[Outcome, dict[object, tuple[Written, int]]]:
+) -> tuple[RunOutcome, dict[object, tuple[Written, int]]]:
     """With the rows that it has stored, which publishing then need not read back."""
     with _one_at_a_time, open_workspace(address.home, address.resolved()) as workspace:
         return run_here(workspace, name, span), just_written.take_all()
@@ -101,18 +102,20 @@ def identity(address: Address) -> tuple[object, ...] | None:
     return None
 
 
-def failed(workspace: OpenWorkspace, name: str, error: Exception, command: str = "run") -> Outcome:
+def failed(
+    workspace: OpenWorkspace, name: str, error: Exception, command: str = "run"
+) -> RunOutcome:
     number = None
     with suppress(DatabaseError):
         number = workspace.underlyings().get(name)
     failure = record_failure(workspace, number, command, error)
-    return Outcome(None, [failure._replace(underlying=name)])
+    return RunOutcome(None, [failure._replace(underlying=name)])
 
 
 def record_failure(
     workspace: OpenWorkspace, number: int | None, command: str, error: Exception
 ) -> Concern:
-    date, message = error.date if isinstance(error, job.DayError) else None, explain(error)
+    date, message = error.date if isinstance(error, DayError) else None, explain(error)
     with suppress(DatabaseError), workspace.database.write() as connection:
         journal.record_run(connection, number, date, command, "failed", message)
     return alerts.failure(None, message, date)
@@ -122,4 +125,4 @@ def explain(error: Exception) -> str:
     if isinstance(error, RiskbatchError | OSError):
         return str(error)
     log.error("riskbatch hit a fault of its own.", exc_info=error)
-    return str(error) if isinstance(error, job.DayError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, DayError) else f"{type(error).__name__}: {error}"

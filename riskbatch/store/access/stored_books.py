@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, func, or_, select
+from sqlalchemy import ColumnElement, Connection, bindparam, func, or_, select
 
 from riskbatch.desk import holdings
 from riskbatch.desk.contracts import SHARE, UNCOVERED, Listing, Terms
@@ -30,6 +30,20 @@ COUNTING = (
 TERMS = ("type", "root", "expiry", "strike", "barrier", "multiplier")
 _LINE = ("line", *TERMS, "quantity", "role", "problem")
 _LONGEST_FUTURE = dt.timedelta(days=120)  # that an option on one delivers
+# A backtest asks these for each book and day, and building a query takes longer than running it.
+_SNAPSHOT = select(Snapshot.date, Snapshot.taken_at, Snapshot.file_id).filter_by(
+    id=bindparam("snapshot")
+)
+_POSITIONS = (
+    select(*(getattr(Position, name) for name in _LINE))
+    .filter_by(snapshot_id=bindparam("snapshot"), underlying_id=bindparam("underlying"))
+    .order_by(Position.line)
+)
+_UNCOVERED = (
+    select(*(getattr(UncoveredPosition, name) for name in (*Uncovered._fields, "tracker")))
+    .filter_by(snapshot_id=bindparam("snapshot"))
+    .order_by(UncoveredPosition.ordinal)
+)
 
 
 def read_snapshots(connection: Connection) -> dict[str, list[tuple[dt.date, int]]]:
@@ -50,16 +64,14 @@ def read_snapshot(
     proxies: Collection[str] = (),
 ) -> holdings.Snapshot:
     """Its lines on one underlying; given `strikes`, without the options at any other."""
-    query = select(*(getattr(Position, name) for name in _LINE))
-    own = query.filter_by(snapshot_id=snapshot_id, underlying_id=underlying_id)
+    own, keys = _POSITIONS, {"snapshot": snapshot_id, "underlying": underlying_id}
     if strikes is not None:
         own = own.where(or_(Position.strike.is_(None), Position.strike.in_(strikes)))
-    rows = connection.execute(own.order_by(Position.line))
+    rows = connection.execute(own, keys).all()
     lines = [holdings.with_contract(_line(row), listing) for row in rows]
     if proxies:
         lines += _proxies_lines(connection, snapshot_id, listing, proxies)
-    facts = select(Snapshot.date, Snapshot.taken_at, Snapshot.file_id).filter_by(id=snapshot_id)
-    date, taken_at, file_id = connection.execute(facts).one()
+    date, taken_at, file_id = connection.execute(_SNAPSHOT, keys).one()
     return holdings.Snapshot(date, lines, taken_at, file_id)
 
 
@@ -166,9 +178,7 @@ def has_fills(
 def read_uncovered(
     connection: Connection, snapshot_id: int, counted: CountedShares
 ) -> list[Uncovered]:
-    query = select(*(getattr(UncoveredPosition, name) for name in (*Uncovered._fields, "tracker")))
-    own = query.filter_by(snapshot_id=snapshot_id).order_by(UncoveredPosition.ordinal)
-    rows = connection.execute(own)
+    rows = connection.execute(_UNCOVERED, {"snapshot": snapshot_id})
     return [Uncovered(*row[:-1]) for row in rows if not counted.includes(row.symbol, row.tracker)]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import groupby
 from typing import Any
 
-from sqlalchemy import Connection, insert, or_, select, update
+from sqlalchemy import Connection, bindparam, insert, or_, select, update
 
 from riskbatch.desk.contracts import Listing, Terms
 from riskbatch.desk.holdings import Line, with_contract
@@ -20,6 +20,14 @@ from riskbatch.store.schema.results import BookDoubt, Order
 _ISSUED = ledger.IssuedOrder
 _SHARED = [column.name for column in Order.__table__.columns]
 _FIGURES = [name for name in _SHARED if name not in ("day_id", "portfolio_id", "ordinal")]
+_WITHHELD = select(BookDoubt.portfolio_id).filter_by(day_id=bindparam("day"), withholds=True)
+_TO_SEND = (
+    select(Order.__table__)
+    .filter_by(day_id=bindparam("day"))
+    .where(Order.portfolio_id.not_in(_WITHHELD))
+    .order_by(Order.ordinal)
+)
+_RECORDED = select(_ISSUED.__table__).filter_by(day_id=bindparam("day")).order_by(_ISSUED.ordinal)
 
 
 def issue(connection: Connection, day_id: int, is_hindsight: bool) -> list[str]:
@@ -27,18 +35,13 @@ def issue(connection: Connection, day_id: int, is_hindsight: bool) -> list[str]:
 
     Returns the books that have new orders to send.
     """
-    withheld = select(BookDoubt.portfolio_id).filter_by(day_id=day_id, withholds=True)
-    computed = select(Order.__table__).filter_by(day_id=day_id)
     orders = defaultdict(list)
     recorded: dict[int, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for row in connection.execute(
-        computed.where(Order.portfolio_id.not_in(withheld)).order_by(Order.ordinal)
-    ):
-        orders[row.portfolio_id].append(row._mapping)
+    for row in connection.execute(_TO_SEND, {"day": day_id}):
+        orders[row.portfolio_id].append(row._asdict())
     if not orders:
         return []
-    earlier = select(_ISSUED.__table__).filter_by(day_id=day_id).order_by(_ISSUED.ordinal)
-    for row in connection.execute(earlier):
+    for row in connection.execute(_RECORDED, {"day": day_id}):
         recorded[row.portfolio_id][row.issue].append([getattr(row, name) for name in _FIGURES])
     facts = {
         "issued_at": now(),

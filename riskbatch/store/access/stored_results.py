@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any, get_args
 
 import numpy as np
@@ -56,11 +57,13 @@ class Ids:
 
 def columns_of(table: type[Base], records: Sequence[Any], *names: str) -> dict[str, Any]:
     """These attributes of the records, as arrays of the types of the table's columns."""
-    kinds = {name: table.__table__.c[name].type.python_type for name in names}
-    return {
-        name: np.array([getattr(record, name) for record in records], bulk.DTYPES.get(kind, "O"))
-        for name, kind in kinds.items()
-    }
+    dtypes = _dtypes(table)
+    return {name: np.array([getattr(it, name) for it in records], dtypes[name]) for name in names}
+
+
+@cache
+def _dtypes(table: type[Base]) -> dict[str, str]:
+    return {c.name: bulk.DTYPES.get(c.type.python_type, "O") for c in table.__table__.columns}
 
 
 def write_day(connection: Connection, result: dict[str, Any], rows: Iterable[Rows]) -> None:
@@ -68,8 +71,7 @@ def write_day(connection: Connection, result: dict[str, Any], rows: Iterable[Row
     token, written = new_token(), []
     connection.execute(insert(results.Result), result | {"token": token})
     for table, columns in rows:
-        arrays = np.broadcast_arrays(result["day_id"], *columns.values())
-        flat = dict(zip(("day_id", *columns), map(np.ravel, arrays), strict=True))
+        flat = bulk.flattened({"day_id": result["day_id"], **columns})
         bulk.insert(connection, table, flat)
         narrow = {name: a.astype(np.int32) for name, a in flat.items() if _is_whole(table, name, a)}
         written.append((table.__tablename__, flat | narrow))
@@ -79,7 +81,7 @@ def write_day(connection: Connection, result: dict[str, Any], rows: Iterable[Row
 
 def _is_whole(table: type[Base], name: str, values: Any) -> bool:
     """Whole-number columns have four bytes in the reports."""
-    return values.dtype.kind == "i" and table.__table__.c[name].type.python_type is int
+    return values.dtype.kind == "i" and _dtypes(table)[name] == "i8"
 
 
 def last_done(connection: Connection, underlying_id: int) -> dt.date | None:

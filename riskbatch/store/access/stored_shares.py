@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 
 from riskbatch.arrays import day_number
 from riskbatch.market.share_chain import ShareChain
-from riskbatch.market.share_prices import Source
+from riskbatch.market.share_prices import PriceSource
 from riskbatch.store import packing
 from riskbatch.store.access.stored_books import COUNTING, is_fill_of_shares
 from riskbatch.store.schema.inputs import (
@@ -22,7 +22,7 @@ from riskbatch.store.schema.inputs import (
 )
 from riskbatch.store.schema.ledger import Fill
 
-Said = dict[str, list[tuple[int, Source, float]]]  # by root: a day, a source and a price
+Said = dict[str, list[tuple[int, PriceSource, float]]]  # by root: a day, a source and a price
 
 
 def read_prices(
@@ -36,7 +36,7 @@ def read_prices(
     said: Said = defaultdict(list)
     closes = select(Underlying.name, Close.date, Close.close).join(Close)
     for root, date, close in connection.execute(closes.where(Underlying.name.in_(roots))):
-        said[root] += [(day_number(date), Source.CLOSE, close)] if close else []
+        said[root] += [(day_number(date), PriceSource.CLOSE, close)] if close else []
     stated: Any = (
         select(line.symbol, Snapshot.date, Snapshot.taken_at, line.market_value / line.quantity)
         .join_from(line, Snapshot)
@@ -47,7 +47,9 @@ def read_prices(
     prices = _prices_of_fills(connection, proxies) if proxies else {}
     for root, date, time, price in connection.execute(stated):
         is_early = time is not None and is_before_close(date, time)
-        prices[root, date, Source.DURING_THE_DAY if is_early else Source.STATEMENT] = abs(price)
+        prices[root, date, PriceSource.DURING_THE_DAY if is_early else PriceSource.STATEMENT] = abs(
+            price
+        )
     for (root, date, source), price in prices.items():
         said[root].append((day_number(date), source, price))
     return said
@@ -55,12 +57,12 @@ def read_prices(
 
 def _prices_of_fills(
     connection: Connection, roots: Collection[str]
-) -> dict[tuple[str, dt.date, Source], float]:
+) -> dict[tuple[str, dt.date, PriceSource], float]:
     """Each day's median."""
     query = select(Fill.root, Fill.date, Fill.price).where(Fill.status == "live", Fill.price > 0)
     traded = defaultdict(list)
     for root, date, price in connection.execute(query.where(is_fill_of_shares(roots))):
-        traded[root, date, Source.DURING_THE_DAY].append(price or 0.0)
+        traded[root, date, PriceSource.DURING_THE_DAY].append(price or 0.0)
     return {key: statistics.median(prices) for key, prices in traded.items()}
 
 
@@ -76,7 +78,9 @@ def read_chain_days(
     for root, date, spot, forward, checksum in connection.execute(query):
         is_repeat = repeats[root, day_number(date)] = last == (root, checksum)
         if not is_repeat and (price := spot or forward):
-            said[root].append((day_number(date), Source.STATEMENT if spot else Source.CHAIN, price))
+            said[root].append(
+                (day_number(date), PriceSource.STATEMENT if spot else PriceSource.CHAIN, price)
+            )
         last = root, checksum
     return said, repeats
 

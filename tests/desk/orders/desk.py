@@ -9,7 +9,7 @@ from riskbatch.arrays import to_date
 from riskbatch.desk.book_figures import measure_books
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.contracts import Terms
-from riskbatch.desk.marking import Books
+from riskbatch.desk.marking import HoldingsArrays
 from riskbatch.desk.orders.board import Account
 from riskbatch.desk.orders.planning import plan_orders
 from riskbatch.desk.settings import BookOrderSettings
@@ -53,7 +53,7 @@ def _scenarios(n):
 def measured(*positions, market=MARKET, margin=None):
     """The book that these make together, valued from nothing."""
     lines = [line for part in positions for line in part.items()]
-    books = Books(
+    books = HoldingsArrays(
         ["desk"],
         np.zeros(len(lines), int),
         LISTING.instruments([contract for contract, _ in lines]),

@@ -21,7 +21,7 @@ class SetAside(NamedTuple):
 
 
 @dataclass
-class Ledger:
+class Tally:
     n_read: int = 0
     counts: Counter[str] = field(default_factory=Counter)
     rows: list[SetAside] = field(default_factory=list)

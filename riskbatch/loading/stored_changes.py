@@ -8,7 +8,7 @@ from riskbatch.store.access.stored_files import Counts
 
 
 @dataclass
-class Outcome:
+class StoredChanges:
     changes: list[Counts] = field(default_factory=list)
     findings: list[tuple[tuple[str, dt.date], Finding]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
