@@ -1,70 +1,115 @@
-"""Compiled kernels follow their sources, and a host with no room for them still works."""
+"""Kept kernels follow their sources, and the host's Python and Numba are left alone."""
 
+import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
+from numba.extending import is_jitted
 
-from riskbatch import caches
+import riskbatch
 
+PACKAGE = Path(riskbatch.__file__).parent
 CALLER = """
-from numba import njit
-from riskbatch.pricing.formula import formula
+import formula
+from formula import value
+from kernels import Compiler
 
-@njit(cache=True)
-def kernel():
-    return formula()
+kernel = Compiler(borrows_from=(formula,), checksum="")
+
+@kernel()
+def caller():
+    return value()
 """
 FORMULA = """
-from numba import njit
-from riskbatch.pricing.constants import VALUE
+from kernels import Compiler
 
-@njit(cache=True)
-def formula():
-    return VALUE
+@Compiler()()
+def value():
+    return {}
 """
-SCRIPT = "from riskbatch.risk.caller import kernel; print(kernel(), len(kernel.stats.cache_hits))"
+SCRIPT = "from caller import caller; print(caller(), len(caller.stats.cache_hits))"
+HOST = """
+import os, sys, numba
+before = list(sys.meta_path), dict(os.environ), numba.config.CACHE_DIR
+import riskbatch
+from riskbatch.pricing import black
+black.implied_vol(0.05, 0.0, 1.0)
+assert before == (list(sys.meta_path), dict(os.environ), numba.config.CACHE_DIR)
+"""
 
 
 @pytest.fixture
-def package(tmp_path):
-    """The real package's top level, with two small kernels for its mathematics."""
-    package = tmp_path / "riskbatch"
-    for name in ("pricing", "risk"):
-        (package / name).mkdir(parents=True)
-        (package / name / "__init__.py").touch()
-    for path in Path(caches.__file__).parent.glob("*.py"):
-        shutil.copy(path, package)
-    (package / "risk" / "caller.py").write_text(CALLER)
-    (package / "pricing" / "formula.py").write_text(FORMULA)
-    (package / "pricing" / "constants.py").write_text("VALUE = 1")
-    return package
+def folder(tmp_path):
+    shutil.copy(PACKAGE / "kernels.py", tmp_path)
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "formula.py").write_text(FORMULA.format(1))
+    return tmp_path
 
 
-def run(package, **variables):
-    env = {k: v for k, v in os.environ.items() if k not in ("RISKBATCH_CACHE", "NUMBA_CACHE_DIR")}
+def run(folder, **variables):
+    """What it prints. A checksum that it asks for is entered afterwards, as a developer would."""
+    env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
     command = [sys.executable, "-B", "-c", SCRIPT]
-    return subprocess.check_output(command, cwd=package.parent, env=env | variables, text=True)
+    ended = subprocess.run(command, cwd=folder, env=env, text=True, capture_output=True, check=True)
+    if asked := re.search(r"checksum is '(\w+)'", ended.stderr):
+        (folder / "caller.py").write_text(CALLER.replace('""', repr(asked[1])))
+    return ended.stdout.strip()
 
 
-def test_a_kernel_is_cached_until_anything_that_it_uses_changes(package):
-    assert [run(package), run(package)] == ["1 0\n", "1 1\n"]
-    (package / "pricing" / "constants.py").write_text("VALUE = 2")
-    assert run(package) == "2 0\n"
-    assert len(list(package.glob("__pycache__/kernels-*"))) == 1
+def test_a_kernel_is_kept_until_anything_that_it_borrows_changes(folder):
+    assert [run(folder) for _ in range(3)] == ["1 0", "1 0", "1 1"]
+    (folder / "formula.py").write_text(FORMULA.format(20))
+    assert [run(folder) for _ in range(2)] == ["20 0", "20 0"]
 
 
-def test_with_no_folder_to_write_to_kernels_are_compiled_afresh(package, tmp_path):
-    for folder in (package, package / "risk", package / "pricing", tmp_path):
-        (folder / "__pycache__").touch()  # a file in the way stops even root
-    blocked = str(tmp_path / "__pycache__")
-    assert run(package, HOME=blocked, XDG_CACHE_HOME=blocked) == "1 0\n"
+def test_with_no_folder_to_write_to_kernels_are_compiled_afresh(folder):
+    (folder / "__pycache__").touch()  # a file in the way stops even root
+    blocked = str(folder / "__pycache__")
+    assert run(folder, HOME=blocked, XDG_CACHE_HOME=blocked) == "1 0"
 
 
-def test_the_real_kernels_sources_are_all_found():
-    names = {f"{path.parent.name}/{path.name}" for path in caches.kernel_sources()}
-    assert {"pricing/black.py", "risk/revaluation.py", "orders/solver.py"} <= names
-    assert "riskbatch/arrays.py" in names
+def built_in(kernel):
+    """The files of ours from which a kernel takes a function or a constant, however indirectly."""
+    module = sys.modules[kernel.py_func.__module__]
+    source, found = Path(module.__file__).read_text(), {module}
+    imported = {
+        name: importlib.import_module(origin)
+        for origin, names in re.findall(r"(?m)^from (riskbatch\S*) import (\([^)]*\)|.*)", source)
+        for name in re.findall(r"\w+", names)
+    }
+    for name in set(kernel.py_func.__code__.co_names) & vars(module).keys():
+        used = getattr(module, name)
+        if is_jitted(used):
+            found |= built_in(used)
+        elif name in imported:
+            found.add(used if isinstance(used, ModuleType) else imported[name])
+    return found
+
+
+def test_every_file_of_kernels_names_all_that_it_borrows_from_with_a_current_checksum():
+    sources = {path: path.read_text() for path in PACKAGE.rglob("*.py")}
+    assert [path.name for path, text in sources.items() if re.search(r"\bcache=", text)] == [
+        "kernels.py"
+    ]
+    names = [
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for path, text in sources.items()
+        if "= Compiler(" in text
+    ]
+    assert "riskbatch.pricing.repricing" in names
+    for module in map(importlib.import_module, names):
+        own = [it for it in vars(module).values() if is_jitted(it)]
+        borrowed = set().union(*map(built_in, own)) - {module}
+        assert borrowed == set(module.kernel.borrows_from), module.__name__
+        assert module.kernel.is_current, module.__name__
+
+
+def test_the_hosts_imports_environment_and_numba_are_left_alone(tmp_path):
+    env = os.environ | {"RISKBATCH_CACHE": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", HOST], env=env).returncode == 0

@@ -9,15 +9,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, select
 
-from riskbatch.reports.arrow import to_arrow
 from riskbatch.reports.contents import FAMILIES, NIGHTLY, WHOLE, Snapshot, columns_of, queries
 from riskbatch.store import bulk
 from riskbatch.store.recent import Written, just_written
 from riskbatch.store.schema import inputs
+
+Arrays = dict[str, NDArray[Any]]
 
 _TYPES = {
     float: "DOUBLE",
@@ -42,14 +43,23 @@ def definitions() -> Iterator[str]:
         yield f"CREATE TABLE base.{name}_tokens (key INTEGER, token VARCHAR)"
 
 
-def as_tables(snapshot: Snapshot) -> dict[str, pa.Table]:
-    return {
-        name: to_arrow(bulk.by_column(query, snapshot[name])) for name, query in queries().items()
-    }
+def as_tables(snapshot: Snapshot) -> dict[str, Arrays]:
+    return {name: bulk.by_column(query, snapshot[name]) for name, query in queries().items()}
+
+
+def register(target: DuckDBPyConnection, name: str, columns: Arrays) -> None:
+    """Make columns a table that queries can name. NaN, NaT and None are NULL in it."""
+    # DuckDB reads NumPy's times but not its dates, and would make fixed-width text an enum.
+    kinds = {"M": "M8[us]", "U": "O"}
+    # From a sample, it could take a column of objects for whole numbers, and round the others.
+    target.execute(f"SET pandas_analyze_sample = {2**40}")
+    target.register(
+        name, {c: np.ascontiguousarray(a, kinds.get(a.dtype.kind)) for c, a in columns.items()}
+    )
 
 
 def update(
-    source: Connection, target: DuckDBPyConnection, snapshot: Snapshot, tables: dict[str, pa.Table]
+    source: Connection, target: DuckDBPyConnection, snapshot: Snapshot, tables: dict[str, Arrays]
 ) -> list[int]:
     """Returns the ids of the days whose results were added, replaced or removed."""
     gone, stale = {}, {}
@@ -73,17 +83,18 @@ def update(
                 if unknown := [key for key in keys if key not in known]:
                     _copy(source, target, table, table.c[family.key].in_(unknown))
     _update_contracts(source, target, stale)
-    for name, rows in tables.items():
+    for name, columns in tables.items():
         target.execute(f"TRUNCATE base.{name}")
-        target.from_arrow(rows).insert_into(f"base.{name}")
+        append(target, name, columns)
     return gone["results"] + stale["results"]
 
 
 def append(target: DuckDBPyConnection, table: str, columns: Mapping[str, Any]) -> None:
     """Add rows, given as columns in the table's order that broadcast together. NaN is NULL."""
-    rows = to_arrow(bulk.flattened(columns))
-    if rows.num_rows:
-        target.from_arrow(rows).insert_into(f"base.{table}")
+    rows = bulk.flattened(columns)
+    if len(next(iter(rows.values()))):
+        register(target, "added", rows)
+        target.execute(f"INSERT INTO base.{table} FROM added")
 
 
 def _update_contracts(

@@ -14,8 +14,8 @@ from sqlalchemy import Connection
 from riskbatch.errors import RiskbatchError
 from riskbatch.permissions import inherit
 from riskbatch.reports import behind, contents, derived, mirror, seal, spare
+from riskbatch.reports.attaching import OFFLINE
 from riskbatch.reports.cautions import unhedged_positions
-from riskbatch.reports.query import OFFLINE
 from riskbatch.reports.verdict_facts import latest_days, read_facts
 from riskbatch.reports.views import create_views
 from riskbatch.store.database import Database
@@ -95,7 +95,7 @@ def _update(
             create_views(target)
         # Days and files are only ever added, so if one has gone, the database was restored.
         for table, key in (("days", "id, underlying_id, date"), ("files", "id, loaded_at")):
-            target.register("stored", tables[table])
+            mirror.register(target, "stored", tables[table])
             gone = f"SELECT {key} FROM base.{table} EXCEPT SELECT {key} FROM stored"
             if target.execute(gone).fetchall():
                 raise _RestoredError

@@ -8,32 +8,18 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.reports import seal
+from riskbatch.reports.attaching import open_or_copy
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 Row = dict[str, Any]
-# Batch hosts are often offline, so no extension is ever downloaded.
-OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": "false"}
-
-
-@contextmanager
-def open_reports(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Attach the file to a private instance.
-
-    `duckdb.connect(path)` would share an instance that this process already has open, and so go
-    on showing a file that has since been replaced.
-    """
-    with duckdb.connect(config=OFFLINE) as connection:
-        quoted = str(path).replace("'", "''")
-        connection.execute(f"ATTACH '{quoted}' AS reports (READ_ONLY); USE reports")
-        connection.execute("SET enable_progress_bar = false")
-        yield connection
 
 
 @contextmanager
 def read_reports(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """As `open_reports`, with plain errors, and through a copy if a writer holds the file."""
+    """With plain errors. Damage that is found has the next run rebuild the file."""
     if not path.exists():
         raise RiskbatchError(
             f"{path.parent} is not a workspace, or has lost its {path.name}; name one with -C, "
@@ -41,15 +27,7 @@ def read_reports(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         )
     with ExitStack() as stack:
         try:
-            try:
-                connection = stack.enter_context(open_reports(path))
-            except (duckdb.IOException, duckdb.BinderException):
-                import shutil
-                import tempfile
-
-                folder = stack.enter_context(tempfile.TemporaryDirectory())
-                copy = shutil.copyfile(path, Path(folder) / path.name)
-                connection = stack.enter_context(open_reports(copy))
+            connection = stack.enter_context(open_or_copy(path))
         except duckdb.Error:
             raise _damaged(path) from None
         try:
@@ -118,7 +96,5 @@ def _is_damage(error: Exception) -> bool:
 
 
 def _damaged(path: Path) -> RiskbatchError:
-    from riskbatch.reports import seal
-
     seal.revoke(path)
     return RiskbatchError(f"{path} is damaged; `riskbatch run` rebuilds it.")

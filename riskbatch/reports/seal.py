@@ -52,12 +52,11 @@ def revoke(reports: Path) -> None:
 
 
 def is_readable(file: Path) -> bool:
-    import duckdb
+    import duckdb  # here, since `status` seldom needs it
 
-    from riskbatch.errors import RiskbatchError
-    from riskbatch.reports.query import read_reports
+    from riskbatch.reports.attaching import open_or_copy
 
-    with suppress(RiskbatchError, duckdb.Error), read_reports(file) as reports:
+    with suppress(duckdb.Error), open_or_copy(file) as reports:
         reports.execute("SET memory_limit = '200MB'")
         tables = "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'base'"
         for (name,) in reports.execute(tables).fetchall():

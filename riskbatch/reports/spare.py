@@ -1,4 +1,7 @@
-"""Large reports take turns with the file before them, since copying one would outlast the night."""
+"""Publishing updates a copy of the reports. For large ones, the file before them is that copy.
+
+It is kept when it is replaced, and only the days that it lacks are added to it later.
+"""
 
 import os
 import signal
@@ -8,11 +11,14 @@ from pathlib import Path
 
 from riskbatch.reports import seal
 
+# A night publishes twice, and copying takes about 0.7 ms a megabyte: half a second at this size.
+WORTH_KEEPING_BYTES = 350e6
+
 
 def keep(reports: Path) -> None:
     """Just before the reports are replaced."""
     with suppress(OSError):
-        if sys.platform == "linux" and reports.stat().st_size > seal.LARGE_BYTES:
+        if sys.platform == "linux" and reports.stat().st_size > WORTH_KEEPING_BYTES:
             os.link(reports, _path(reports))
 
 

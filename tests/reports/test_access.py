@@ -24,6 +24,7 @@ FORWARDS = "FROM forwards ORDER BY ALL"
 def large(monkeypatch):
     """Every file counts as large."""
     monkeypatch.setattr(seal, "LARGE_BYTES", 0)
+    monkeypatch.setattr("riskbatch.reports.spare.WORTH_KEEPING_BYTES", 0)
 
 
 def kinds(workspace):
