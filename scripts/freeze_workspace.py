@@ -1,4 +1,4 @@
-"""Keep a small simulated workspace in today's stored format, for later releases to open."""
+"""Keep a small simulated workspace in today's stored format, and a list of today's interface."""
 
 import sqlite3
 import tarfile
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from riskbatch.store.migrate import revisions
 from tests import workspaces as ws
+from tests.stored.interface import offered
 from tests.stored.test_released import FIRST, JOB, LAST, QUOTES
 
 
@@ -28,6 +29,8 @@ def main() -> None:
         with tarfile.open(archive, "w:xz") as packed:
             for name in ("riskbatch.db", "jobs", "models_store"):
                 packed.add(workspace.home / name, name)
+    interface = archive.with_name(f"interface_{revisions()[-1]}.txt")
+    interface.write_text("".join(f"{line}\n" for line in sorted(offered())))
 
 
 if __name__ == "__main__":

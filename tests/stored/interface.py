@@ -4,10 +4,13 @@ import dataclasses
 import importlib
 import inspect
 import re
+import tarfile
 import tempfile
 import typing
+from pathlib import Path
 
 import typer
+from typer.testing import CliRunner
 
 import riskbatch
 from riskbatch import Workspace
@@ -15,14 +18,31 @@ from riskbatch.cli.app import app
 from riskbatch.settings import Section
 from riskbatch.workspace.job import Job
 
+_CSV_COMMANDS = (
+    "hedges",
+    "models",
+    "orders",
+    "orders --compare",
+    "orders --level LEVEL",
+    "risk",
+    "risk --level LEVEL",
+    "risk --with FILE",
+)
+
 
 def offered():
-    return {
-        *_python(),
-        *_commands(typer.main.get_command(app), "riskbatch"),
-        *_keys(Job),
-        *_views(),
-    }
+    commands = _commands(typer.main.get_command(app), "riskbatch")
+    return {*_python(), *commands, *_keys(Job), *views_and_csv_columns()}
+
+
+def views_and_csv_columns():
+    """On the oldest stored workspace."""
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(Path(__file__).with_name("0001.tar.xz")) as archive:
+            archive.extractall(folder, filter="data")
+        Workspace(folder).upgrade()
+        workspace = Workspace.init(folder)
+        return {*_views(workspace), *_csv_columns(workspace)}
 
 
 def _python():
@@ -104,15 +124,26 @@ def _keys(hint, path=""):
             yield from _keys(inner, path)
 
 
-def _views():
-    with tempfile.TemporaryDirectory() as folder:
-        workspace = Workspace.init(folder)
-        own = "WHERE database_name = 'reports' AND schema_name = 'main'"
-        queries = (
-            f"SELECT 'view ' || table_name || '.' || column_name FROM duckdb_columns() {own}",
-            f"SELECT 'macro ' || function_name || parameters::TEXT FROM duckdb_functions() {own}",
-            """SELECT 'macro hedge_error_between.' || column_name
-               FROM (DESCRIBE FROM hedge_error_between('2020-01-01', '2020-01-02'))""",
-        )
-        for query in queries:
-            yield from workspace.sql(query).column(0).to_pylist()
+def _views(workspace):
+    own = "WHERE database_name = 'reports' AND schema_name = 'main'"
+    queries = (
+        f"""SELECT 'view ' || table_name || '.' || column_name || ' in place ' || column_index
+            FROM duckdb_columns() {own}""",
+        f"SELECT 'macro ' || function_name || parameters::TEXT FROM duckdb_functions() {own}",
+        """SELECT 'macro hedge_error_between.' || column_name
+           FROM (DESCRIBE FROM hedge_error_between('2020-01-01', '2020-01-02'))""",
+    )
+    for query in queries:
+        yield from workspace.sql(query).column(0).to_pylist()
+
+
+def _csv_columns(workspace):
+    (last,) = workspace.sql("SELECT date, level FROM markets ORDER BY 1 DESC LIMIT 1").to_pylist()
+    workspace.run(start=last["date"], redo=True)
+    idea = workspace.home / "idea.csv"
+    idea.write_text("book,underlying,type,quantity\ndesk,SIM,underlying,1\n")
+    for command in _CSV_COMMANDS:
+        words = [{"LEVEL": last["level"], "FILE": idea}.get(it, it) for it in command.split()]
+        done = CliRunner().invoke(app, [*map(str, ("-C", workspace.home, *words)), "--format=csv"])
+        for place, name in enumerate(done.stdout.partition("\n")[0].split(","), start=1):
+            yield f"csv {command}: {name} in place {place}"

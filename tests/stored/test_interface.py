@@ -1,15 +1,25 @@
 """Whatever a release offered is still offered, and a released migration is never edited."""
 
 import hashlib
+from itertools import product
 from pathlib import Path
 
 import pytest
 
 from riskbatch import Workspace
-from riskbatch.store.migrate import MIGRATIONS
+from riskbatch.reports import hedges
+from riskbatch.store.migrate import MIGRATIONS, revisions
+from tests.stored import interface
 from tests.stored.interface import REQUIRED, offered
 
-FROZEN = sorted(Path(__file__).parent.glob("interface_*.txt"))
+# Format 0002 put `is_booked` before these. Both orders are released, and the later one holds.
+MOVED_IN_0002 = {
+    f"csv hedges: {figure}_{when} in place {place}"
+    for place, (figure, when) in enumerate(
+        product(("delta_units", "vega_per_point", "xi1"), ("before", "after")), start=16
+    )
+}
+pytestmark = pytest.mark.usefixtures("no_page")
 RELEASED_MIGRATIONS = {
     "0001_first_schema.py": "bed1e4577bdcdde7b57a44241d70be751daf34622082237deca8861658aa06c3",
     "0002_desk.py": "0d35a53c0ef430ffd20dac900f95769af5125f082eea97e7631d2921acc20f2a",
@@ -26,13 +36,33 @@ def breaks(released, today):
     }
 
 
-@pytest.mark.parametrize("frozen", FROZEN, ids=lambda path: path.stem)
-def test_nothing_released_has_gone(frozen):
-    assert not breaks(set(frozen.read_text().splitlines()), offered())
+@pytest.fixture(scope="module")
+def today():
+    return offered()
 
 
-def test_a_removal_or_a_new_required_argument_fails_and_an_addition_passes(monkeypatch):
-    released = set(FROZEN[0].read_text().splitlines())
+def listed(revision):
+    return set(Path(__file__).with_name(f"interface_{revision}.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("revision", revisions())
+def test_nothing_released_has_gone_or_moved(revision, today):
+    assert breaks(listed(revision), today) == (MOVED_IN_0002 if revision == "0001" else set())
+
+
+def test_a_column_may_be_added_at_the_end_only(monkeypatch):
+    query = hedges._TRADES.replace("SELECT chosen.*,", "SELECT chosen.*, 1 AS new,")
+    monkeypatch.setattr(hedges, "_TRADES", query)
+    assert "csv hedges: xi1_after in place 22" in breaks(listed("0002"), offered())
+
+
+def test_a_removal_or_a_new_required_argument_fails_and_an_addition_passes(monkeypatch, today):
+    monkeypatch.setattr(
+        interface,
+        "views_and_csv_columns",
+        lambda: {it for it in today if it.startswith(("view", "macro", "csv"))},
+    )
+    released = listed("0002")
 
     def check(self, thorough) -> "str": ...
 
