@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from riskbatch.loading.load import LoadOptions, LoadReport
     from riskbatch.operations.status import Status
     from riskbatch.reports.orders import BookOrders
-    from riskbatch.reports.risk import BookRisk
+    from riskbatch.reports.risk import RiskReport
     from riskbatch.reports.verdict import Verdict
     from riskbatch.workspace.folders import OpenWorkspace
 
@@ -304,7 +304,7 @@ class Workspace:
         trades: PathLike | None,
         level: float | None,
         vol: float | None,
-    ) -> list[tuple[BookRisk, BookRisk | None]]:
+    ) -> list[tuple[RiskReport, RiskReport | None]]:
         if trades is None and level is None and vol is None:
             from riskbatch.reports.risk import read_risk
 

@@ -1,6 +1,6 @@
 -- Hedging errors over time. One row per closed hedge.
 -- date: The day on which the hedge closed.
--- relative_error_pct: Root of the EWMA of squared hedged P&L over that of unhedged P&L, in percent; NULL while the portfolio has never moved.
+-- relative_error_pct: Root of the EWMA of squared hedged P&L over that of the P&L as held, in percent; NULL while the portfolio has never moved.
 SELECT
     underlying, close_date AS date, portfolio, strategy, horizon_days,
     ewma_error_pct AS relative_error_pct, category

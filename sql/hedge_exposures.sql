@@ -1,7 +1,7 @@
 -- Exposures before and after hedging, for the books and the naive portfolio. One row per day,
 -- portfolio, strategy and exposure. A minimum-variance hedge leaves some delta on purpose.
 -- exposure: delta_units (Black-Scholes, in index units), vega_per_point (P&L per vol point) or xi_N (P&L per unit of factor N).
--- before_hedge: The portfolio's own exposure.
+-- before_hedge: The exposure of the portfolio as held.
 -- after_hedge: With the strategy's hedge added.
 SELECT
     d.underlying, d.date, p.name AS portfolio, s.name AS strategy, e.exposure,

@@ -1,9 +1,9 @@
 -- P&L of the books and the naive portfolio that differs now from what it was before a restatement.
 -- One row per restatement and closed hedge.
 -- restatement_id: The restatement, in restatements.
--- previous_unhedged_pnl: The unhedged P&L before it.
+-- previous_unhedged_pnl: The P&L as held before it.
 -- previous_hedged_pnl: The hedged P&L before it.
--- unhedged_pnl: The unhedged P&L now; NULL if the hedge no longer exists.
+-- unhedged_pnl: The P&L as held now; NULL if the hedge no longer exists.
 -- hedged_pnl: The hedged P&L now.
 SELECT
     d.underlying, r.restatement_id, d.date AS close_date, p.name AS portfolio, s.name AS strategy,

@@ -1,6 +1,6 @@
 -- Tests of value at risk, on windows that do not overlap. One row per portfolio, method, level and
 -- horizon.
--- portfolio: A book or naive, followed by ' + strategy' where it is hedged.
+-- portfolio: A book or naive, followed by ' + strategy' where that strategy's hedge is added.
 -- n_days: The windows tested: about a fifth of the days at a horizon of 5.
 -- n_breaches: Those whose loss exceeded the value at risk.
 -- kupiec_p: The p-value of Kupiec's test that breaches are as frequent as the level says.

@@ -1,6 +1,6 @@
 -- Value at risk from each close, and what then happened. One row per day, portfolio, method, level
 -- and horizon.
--- portfolio: A book or naive, followed by ' + strategy' where it is hedged.
+-- portfolio: A book or naive, followed by ' + strategy' where that strategy's hedge is added.
 -- value_at_risk: The loss that is exceeded with probability 1 - level; a loss is positive.
 -- expected_shortfall: The mean loss beyond it.
 -- scenario_var: The scenarios' own value at risk, before it is adjusted to the series' track record.
@@ -21,7 +21,7 @@ realised AS (
     UNION ALL
     SELECT DISTINCT underlying, date, portfolio_id, horizon_days, close_date, 'unhedged', unhedged_pnl
     FROM outcomes
-    WHERE strategy != 'optimised'  -- whose unhedged book leaves out the booked hedges
+    WHERE strategy != 'optimised'  -- whose unhedged_pnl leaves out the booked hedges
 )
 
 SELECT

@@ -143,7 +143,7 @@ def _print_record(views: "DuckDBPyConnection", key: tuple[str, dt.date, str]) ->
         print("\n  No hedge has closed yet, so there are no errors to compare.\n")
         return
     horizons = sorted({horizon for row in record for horizon in row["horizons"]})
-    print("\n  Recent error (EWMA, in percent of the unhedged P&L), and the mean cost of a roll:")
+    print("\n  Recent error (EWMA, in percent of the P&L as held), and the mean cost of a roll:")
     if (n := max(row["n"] for row in record)) < _SETTLED:
         print(
             f"  Closed hedges so far: {n}. The first still weighs most, so read little into this."

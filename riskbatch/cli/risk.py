@@ -19,10 +19,10 @@ from riskbatch.cli.output import (
 
 if TYPE_CHECKING:
     from riskbatch.reports.accounts import AccountTotal
-    from riskbatch.reports.risk import BookRisk
+    from riskbatch.reports.risk import RiskReport
 
 Row = dict[str, Any]
-States = dict[str, "BookRisk"]  # by a label that is empty unless there are two
+States = dict[str, "RiskReport"]  # by a label that is empty unless there are two
 _GREEKS = {
     "delta_units": ("delta", 1),
     "gamma_units": ("gamma 1%", 1),
@@ -118,7 +118,7 @@ def _print_margin(states: States) -> None:
         print_table(("line", "held", "margin", "by"), rows, "  ")
 
 
-def _print_pnl(book: "BookRisk") -> None:
+def _print_pnl(book: "RiskReport") -> None:
     for row in book.pnl:
         day, month, year, fees, financing = (
             figure(row[name], 0, "+" * (name != "fees"))

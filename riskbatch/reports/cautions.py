@@ -1,4 +1,4 @@
-"""Why the published hedges may not be those that a trader expects."""
+"""Why the published figures may not be those that a trader expects."""
 
 from duckdb import DuckDBPyConnection
 
@@ -7,10 +7,8 @@ from riskbatch.desk.products import TRACKERS
 _ANY_QUOTES = "FROM base.days WHERE n_quotes > 0 LIMIT 1"
 
 
-def unhedged_positions(
-    reports: DuckDBPyConnection, *, only_unquoted: bool = False
-) -> list[tuple[str, str, str]]:
-    """The underlying, the book and a sentence on positions that no run can hedge yet."""
+def positions_without_quotes(reports: DuckDBPyConnection) -> list[tuple[str, str, str]]:
+    """The underlying, the book and a sentence on positions that no run can value yet."""
     found = reports.execute(
         """WITH traded AS (
                SELECT underlying, book, max(date) AS date, count(*) AS n_lines,
@@ -41,15 +39,14 @@ def unhedged_positions(
         (
             underlying,
             book,
-            f"The {kind} of book {book} dated {date} are not hedged, as the quotes of "
+            f"The {kind} of book {book} dated {date} are in no figure yet, as the quotes of "
             f"{underlying} end on {quoted}; load that day's"
-            + (f", or date them {quoted} to hedge them at that close." if kind != "fills" else ".")
+            + (f", or date them {quoted} to value them at that close." if kind != "fills" else ".")
             if quoted
             else f"Book {book} is incomplete: {n_lines} of its lines are on {underlying}, which "
             "has no quotes; load those, or correct the name.",
         )
         for underlying, book, date, n_lines, quoted, kind in found.fetchall()
-        if not (only_unquoted and quoted)
     ]
 
 

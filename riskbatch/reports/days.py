@@ -8,7 +8,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection
 
 from riskbatch.errors import RiskbatchError
-from riskbatch.reports.cautions import stale_snapshots, unhedged_positions, waiting_inputs
+from riskbatch.reports.cautions import positions_without_quotes, stale_snapshots, waiting_inputs
 from riskbatch.reports.verdict import Verdict
 from riskbatch.reports.verdict_facts import read_verdicts
 
@@ -34,8 +34,8 @@ def chosen_days(
         raise RiskbatchError(
             f"There are no {what}{whose} yet; `riskbatch run` makes them from quotes."
         )
-    unhedged = (text for _, _, text in unhedged_positions(views))
-    left_out = (*waiting_inputs(views), *unhedged) if is_as_stored else ()
+    unquoted = (text for _, _, text in positions_without_quotes(views))
+    left_out = (*waiting_inputs(views), *unquoted) if is_as_stored else ()
     for caution in (*left_out, *stale_snapshots(views)):
         log.warning("Warning: %s", caution)
     if not any(day for _, day, _, _ in days):

@@ -15,7 +15,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.permissions import inherit
 from riskbatch.reports import behind, contents, derived, mirror, seal, spare
 from riskbatch.reports.attaching import OFFLINE
-from riskbatch.reports.cautions import unhedged_positions
+from riskbatch.reports.cautions import positions_without_quotes
 from riskbatch.reports.verdict_facts import latest_days, read_facts
 from riskbatch.reports.views import create_views
 from riskbatch.store.database import Database
@@ -85,7 +85,7 @@ def _update(
     models: Path,
     alike: Path | None = None,
 ) -> tuple[list[tuple[str, str]], Any]:
-    """Returns what the seal carries: cautions on unhedged positions, and the verdicts' facts."""
+    """Returns what the seal carries: cautions on unquoted positions, and the verdicts' facts."""
     is_new, tables = not draft.exists(), mirror.as_tables(snapshot)
     with duckdb.connect(draft, config=_CONFIG) as target:
         target.execute("SET enable_progress_bar = false")
@@ -103,7 +103,7 @@ def _update(
         target.commit()
         derived.update(target, models, changed_days, alike)
         target.execute("CHECKPOINT")
-        cautions = [(underlying, text) for underlying, _, text in unhedged_positions(target)]
+        cautions = [(underlying, text) for underlying, _, text in positions_without_quotes(target)]
         return cautions, read_facts(target, latest_days(target)).to_json()
 
 

@@ -59,7 +59,7 @@ _QUERIES = {
 
 
 @dataclass(frozen=True)
-class BookRisk:
+class RiskReport:
     """Lists hold rows of the views, or rows like them."""
 
     verdict: Verdict  # which names the underlying, the day and the book
@@ -133,7 +133,7 @@ def fallback_note(forecasts: list[Row]) -> str | None:
     return next((_FALLBACKS[r["method"]] for r in forecasts if r["method"] in _FALLBACKS), None)
 
 
-def of_book(views: DuckDBPyConnection, verdict: Verdict) -> BookRisk:
+def of_book(views: DuckDBPyConnection, verdict: Verdict) -> RiskReport:
     underlying, date, book, _ = verdict
     key = {"u": underlying, "day": date, "book": book}
     (summary,) = fetch(views, f"FROM book_summary {_OF_BOOK}", **key)
@@ -145,12 +145,12 @@ def of_book(views: DuckDBPyConnection, verdict: Verdict) -> BookRisk:
     ).fetchall()
     has_settled = any(row["component"] == "settlements" and row["pnl"] for row in parts["explain"])
     parts["estimates"] = [detail for (detail,) in estimates if has_settled]
-    return BookRisk(verdict, summary, **parts)
+    return RiskReport(verdict, summary, **parts)
 
 
 def read_risk(
     reports: Path, underlying: str | None, book: str | None, date: dt.date | None
-) -> list[BookRisk]:
+) -> list[RiskReport]:
     with read_reports(reports) as views:
         verdicts = chosen_books(views, reports, underlying, book, date, "risk figures")
         found = [of_book(views, verdict) for verdict in verdicts if has_figures(views, verdict)]
@@ -161,7 +161,9 @@ def read_risk(
     return found
 
 
-def accounts_of(reports: Path, books: list[tuple[BookRisk, BookRisk | None]]) -> list[AccountTotal]:
+def accounts_of(
+    reports: Path, books: list[tuple[RiskReport, RiskReport | None]]
+) -> list[AccountTotal]:
     """Of figures as they are stored; a what-if and a move have none."""
     stored = [book.verdict for book, after in books if after is None and book.move_pnl is None]
     if len(stored) == len({verdict.book for verdict in stored}):
@@ -171,7 +173,7 @@ def accounts_of(reports: Path, books: list[tuple[BookRisk, BookRisk | None]]) ->
 
 
 def risk_table(
-    books: list[tuple[BookRisk, BookRisk | None]], accounts: Sequence[AccountTotal] = ()
+    books: list[tuple[RiskReport, RiskReport | None]], accounts: Sequence[AccountTotal] = ()
 ) -> "pa.Table":
     """One row per figure. With a second state of each book, its figures are in `after`."""
     import pyarrow as pa

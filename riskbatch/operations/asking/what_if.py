@@ -28,7 +28,7 @@ from riskbatch.operations.asking.situation import (
     situations,
 )
 from riskbatch.reports.query import Row
-from riskbatch.reports.risk import BookRisk
+from riskbatch.reports.risk import RiskReport
 from riskbatch.reports.verdict import Verdict
 from riskbatch.risk.stress import stress_points
 from riskbatch.store.access import stored_books
@@ -44,7 +44,7 @@ def what_if(
     book: str | None,
     date: dt.date | None,
     move: Move | None,
-) -> list[tuple[BookRisk, BookRisk | None]]:
+) -> list[tuple[RiskReport, RiskReport | None]]:
     """With a file, each book that it trades in, before and after. Its own dates do not matter."""
     if path is None:
         asked = situations(workspace, underlying, book, date, move)
@@ -93,7 +93,9 @@ def _trades_of(workspace: OpenWorkspace, path: Path, book: str | None) -> list[T
     return read_trades(workspace, path, book)
 
 
-def _before_and_after(now: Situation, trades: list[TradeLine]) -> list[tuple[BookRisk, BookRisk]]:
+def _before_and_after(
+    now: Situation, trades: list[TradeLine]
+) -> list[tuple[RiskReport, RiskReport]]:
     context, listing, date = now.context, now.holdings.listing, now.day.date
     known = {book.name: book for book in now.holdings.held}
     with context.workspace.database.read() as connection:
@@ -121,7 +123,7 @@ def _before_and_after(now: Situation, trades: list[TradeLine]) -> list[tuple[Boo
     return list(zip(states[: len(before)], states[len(before) :], strict=True))
 
 
-def _risks(now: Situation, holdings: DeskHoldings) -> list[BookRisk]:
+def _risks(now: Situation, holdings: DeskHoldings) -> list[RiskReport]:
     books, job = holdings.books, now.context.job
     valuation = now.conditions.value(books.instruments)
     figures = measure_books(books, now.conditions, job.limits, valuation)
@@ -137,7 +139,7 @@ def _risks(now: Situation, holdings: DeskHoldings) -> list[BookRisk]:
     return [replace(it, move_pnl=gain) for it, gain in zip(risks, gains.tolist(), strict=True)]
 
 
-def _as_risk(verdict: Verdict, figures: BookFigures) -> BookRisk:
+def _as_risk(verdict: Verdict, figures: BookFigures) -> RiskReport:
     book, names = figures.whole, ("method", "level", "horizon_days")
     points = stress_points(book.conditions.settings.stress)
     rule = book.conditions.margin
@@ -148,7 +150,7 @@ def _as_risk(verdict: Verdict, figures: BookFigures) -> BookRisk:
             book.forecasts.series, book.forecasts.figures.tolist(), strict=True
         )
     ]
-    return BookRisk(
+    return RiskReport(
         verdict,
         {name: book[name] for name in MEASURES} | {"margin_method": rule and rule.method},
         ladder_rows(figures),

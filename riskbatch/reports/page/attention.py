@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
-from riskbatch.reports.cautions import stale_snapshots, unhedged_positions
+from riskbatch.reports.cautions import positions_without_quotes, stale_snapshots
 from riskbatch.reports.page.books import Book
 from riskbatch.reports.page.scope import Scope, fetch, grouped
 from riskbatch.reports.verdict import Verdict
@@ -142,7 +142,7 @@ def _freshness(scope: Scope, today: dt.date) -> Iterator[Alert]:
 
 
 def _unhedged(scope: Scope) -> Iterator[Alert]:
-    found = unhedged_positions(scope.connection)
+    found = positions_without_quotes(scope.connection)
     yield Alert(
         "act", "Unhedged positions", [t for name, _, t in found if name == scope.underlying]
     )

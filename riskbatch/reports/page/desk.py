@@ -12,7 +12,7 @@ from riskbatch.reports.verdict import Verdict
 class DeskBook(NamedTuple):
     name: str
     orders: orders.BookOrders
-    risk: risk.BookRisk
+    risk: risk.RiskReport
     stress: Heat | None  # None on a day that an earlier release computed
     stress_unit: str
     scenarios: list[Row]  # the job's own
