@@ -221,7 +221,7 @@ class Workspace:
         return trades(self._reports, underlying, book, _date(date), strategy)
 
     def report(self, output: PathLike | None = None) -> Path:
-        """Write the morning report, by default to the workspace's report.html."""
+        """Write the desk's page, by default report.html, and the study's as NAME-study.html."""
         from riskbatch.reports.page.render import write_page
 
         path = Path(output) if output else self.home / "report.html"

@@ -64,7 +64,7 @@ def report(
         Path | None, typer.Argument(metavar="[FILE]", help="Default: the workspace's report.html.")
     ] = None,
 ) -> None:
-    """Write the morning report as one HTML page, and print where to."""
+    """Write the morning report, and print where to. The study's page goes beside it."""
     from riskbatch.api import Workspace
 
     typer.echo(Workspace(ctx.obj).report(output))

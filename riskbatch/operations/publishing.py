@@ -1,10 +1,12 @@
-"""Bringing the reports and the morning page up to date."""
+"""Bringing the reports and the morning report's pages up to date."""
 
+import datetime as dt
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from riskbatch.errors import RiskbatchError
+from riskbatch.reports.page.paths import study_path
 from riskbatch.workspace import database_kind
 from riskbatch.workspace.folders import OpenWorkspace
 
@@ -20,14 +22,21 @@ def publish(workspace: OpenWorkspace) -> bool:
 
 
 def write_page(workspace: OpenWorkspace) -> None:
-    """The morning report, unless it was made from these very reports, whose time it then bears."""
+    """Both pages, unless they were made today from these very reports, whose time they then bear.
+
+    On a later day even the same reports give another page, since their data has grown old.
+    """
     published = workspace.reports.stat().st_mtime_ns
-    if workspace.page.exists() and workspace.page.stat().st_mtime_ns == published:
+    pages = workspace.page, study_path(workspace.page)
+    published_on = dt.datetime.fromtimestamp(published / 1e9, dt.UTC).date()
+    are_current = all(page.exists() and page.stat().st_mtime_ns == published for page in pages)
+    if are_current and published_on == dt.datetime.now(dt.UTC).date():
         return
     from riskbatch.reports.page import render
 
     render.write_page(workspace.reports, workspace.page)
-    os.utime(workspace.page, ns=(published, published))
+    for page in pages:
+        os.utime(page, ns=(published, published))
 
 
 @contextmanager

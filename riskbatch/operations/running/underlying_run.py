@@ -24,6 +24,7 @@ from riskbatch.store.access import journal
 from riskbatch.store.database import DatabaseError
 from riskbatch.store.recent import Written, just_written
 from riskbatch.store.schema.inputs import File
+from riskbatch.store.schema.log import Run
 from riskbatch.store.urls import without_secrets
 from riskbatch.workspace.folders import OpenWorkspace, database_url, open_workspace
 
@@ -70,6 +71,7 @@ def run_here(
         with open_workers(workers, cluster) as pool:
             report = job.run(JobContext(workspace, own, number), *span, pool)
         health.note_next_night(workspace, own, number)
+        _record_recovery(workspace, number)
     except Exception as error:
         stop_if_requested()
         return failed(workspace, name, error)
@@ -78,6 +80,16 @@ def run_here(
     (day, why), n_more = next(iter(report.failed.items())), len(report.failed) - 1
     others = f" ({n_more} more days failed; see runs.)" if n_more else ""
     return RunOutcome(report, [alerts.failure(name, f"{day} has no market: {why}{others}", day)])
+
+
+def _record_recovery(workspace: OpenWorkspace, number: int) -> None:
+    """A run without a new day logs nothing, so a failure before it would stay on the page."""
+    attempts = select(Run.status, Run.date).filter_by(underlying_id=number, command="run")
+    with workspace.database.read() as connection:
+        last = connection.execute(attempts.order_by(Run.id.desc()).limit(1)).first()
+    if last and last.status == "failed" and last.date is None:
+        with workspace.database.write() as connection:
+            journal.record_run(connection, number, None, "run", "ok", "The failure is made good.")
 
 
 def run_in_worker(

@@ -1,1 +1,1 @@
-"""The morning report, as one HTML page."""
+"""The morning report: the desk's HTML page, and the study's beside it."""

@@ -1,24 +1,42 @@
-"""Charts as inline SVG, and heat maps as the cells of a table.
+"""Charts as inline SVG, drawn by pygal, and heat maps as the cells of a table.
 
-Leather draws the charts: Matplotlib needs 1.5 s for these twenty, and they are drawn every night.
-Titles and legends are left to the template, so no user's text reaches this module.
+Titles and legends are left to the templates, where they wrap on a phone. page.css styles the rest.
 """
 
 import datetime as dt
 import math
-import xml.etree.ElementTree as ET
+import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
+from xml.etree.ElementTree import Element
 
-import leather
+import pygal
 from markupsafe import Markup
+from pygal.style import Style
 
 Point = tuple[float, float]
 Limits = tuple[float, float]
 
-HALF, THIRD, STRIP = (570, 270), (370, 250), (370, 150)
+TALL, SHORT = 240, 160  # heights; every chart has one width, which suits a phone
 INK, GREY, BLUE, RED = "#1c2430", "#aab2bd", "#1f5fbf", "#c62828"
-_LEFT, _RIGHT, _TOP, _BOTTOM = 66, 22, 10, 26
+_CONFIG = pygal.Config(
+    width=400,
+    margin=6,
+    margin_right=30,
+    spacing=8,
+    style=Style(label_font_size=13, title_font_size=13),
+    show_legend=False,
+    min_scale=3,
+    max_scale=7,
+    truncate_label=-1,
+    strict=True,  # the values are plain numbers, and converting them takes time
+    css=[],
+    js=[],
+    no_prefix=True,
+    disable_xml_declaration=True,
+)
+_SPARE_DECIMALS = re.compile(r"(?<=\.\d)\d+")
 
 
 class Layer(NamedTuple):
@@ -31,6 +49,7 @@ class Layer(NamedTuple):
 
 class Chart(NamedTuple):
     title: str
+    unit: str  # of the vertical axis
     svg: Markup
     legend: list[Layer]
 
@@ -61,96 +80,83 @@ def chart(
     layers: Sequence[Layer],
     x_label: str | None,
     y_label: str,
-    size: tuple[int, int] = THIRD,
-    x_limits: Limits | None = None,
+    height: int = TALL,
     y_limits: Limits | None = None,
 ) -> Chart | None:
     """Without `x_label` the x values are dates. None if there is nothing to draw."""
-    drawn = [kept for layer in layers if (kept := _finite(layer)).points]
+    drawn = [kept for layer in layers if (kept := _drawable(layer, y_limits)).points]
     if not drawn:
         return None
     xs, ys = zip(*(point for layer in drawn for point in layer.points), strict=True)
-    x_limits, y_limits = x_limits or (min(xs), max(xs)), y_limits or (min(ys), max(ys))
-    x_scale = _number_scale(*x_limits) if x_label else _date_scale(*x_limits)
-    y_scale = _number_scale(*y_limits)
-    width = size[0] - _LEFT - _RIGHT
-    height = size[1] - _TOP - _BOTTOM - 18 * bool(x_label)
-
-    root = ET.Element("svg", viewBox=f"0 0 {size[0]} {size[1]}", role="img")
-    root.set("aria-label", f"{title}: {y_label} against {x_label or 'date'}")
-    frame = ET.SubElement(root, "g", transform=f"translate({_LEFT} {_TOP})")
-    frame.append(leather.Axis().to_svg(width, height, x_scale, "bottom"))
-    frame.append(leather.Axis().to_svg(width, height, y_scale, "left"))
-    for label, place in (
-        (x_label, f"translate({width / 2} {height + 38})"),
-        (y_label, f"translate({14 - _LEFT} {height / 2}) rotate(-90)"),
-    ):
-        ET.SubElement(frame, "text", {"class": "unit"}, transform=place).text = label
-    # An inner <svg> clips what lies beyond the limits.
-    plot = ET.SubElement(frame, "svg", width=str(width), height=str(height))
+    plot = pygal.XY(
+        _CONFIG,
+        height=height,
+        range=_widened(*y_limits or (min(ys), max(ys))),
+        value_formatter=_tick,
+    )
+    if x_label:
+        plot.config(x_title=x_label, xrange=_widened(min(xs), max(xs)), x_value_formatter=_tick)
+    else:
+        plot.config(x_labels=_date_ticks(sorted(set(xs))))
     for layer in drawn:
-        series = leather.Series(layer.points)
-        marks = _shape(layer).to_svg(width, height, x_scale, y_scale, series, None)
-        if layer.mark == "area":
-            marks[0].set("fill", "#eef6ee")
-        plot.append(marks)
-    svg = Markup(ET.tostring(root, encoding="unicode"))
-    return Chart(title, svg, [layer for layer in drawn if layer.label])
+        is_dots = layer.mark == "dots"
+        plot.add("", layer.points, show_dots=is_dots, stroke=not is_dots, dots_size=layer.size)
+    description = f"{title}: {y_label} against {x_label or 'date'}"
+    plot.add_xml_filter(partial(_for_a_still_page, layers=drawn, description=description))
+    return Chart(title, y_label, Markup(plot.render()), [it for it in drawn if it.label])
 
 
-def _finite(layer: Layer) -> Layer:
+def _drawable(layer: Layer, y_limits: Limits | None) -> Layer:
+    """With dates as numbers, and without gaps or points beyond the limits: pygal does not clip."""
+    low, high = y_limits or (-math.inf, math.inf)
     points = [
         (x.toordinal() if isinstance(x, dt.date) else x, y)
         for x, y in layer.points
-        if y is not None and math.isfinite(y)
+        if y is not None and math.isfinite(y) and low <= y <= high
     ]
+    if len(points) == 1 and layer.mark != "dots":  # a line through one point would not show
+        return layer._replace(points=points, mark="dots", size=3)
     return layer._replace(points=points)
 
 
-def _shape(layer: Layer) -> leather.Shape:
-    if layer.mark == "dots":
-        return leather.Dots(layer.colour, layer.size)
-    if len(layer.points) == 1:  # a line through one point would not show
-        return leather.Dots(layer.colour, 3)
-    return leather.Line(layer.colour, layer.size, None if layer.mark == "line" else "5 3")
+def _widened(low: float, high: float) -> Limits:
+    """A constant, or one with rounding noise, gets some room around it."""
+    if high - low > 1e-4 * max(abs(low), abs(high), 1e-3):
+        return low, high
+    margin = 0.1 * abs(high) if abs(high) > 1e-4 else 1
+    return low - margin, high + margin
 
 
-class _Scale(leather.Scale):
-    """Leather's own scales write each coordinate to 28 digits, and stretch to the next tick."""
-
-    def __init__(self, low: float, high: float, labels: dict[float, str]) -> None:
-        margin = 0.02 * (high - low)
-        self._low, self._span = low - margin, high - low + 2 * margin
-        self._labels = {at: label for at, label in labels.items() if low <= at <= high}
-
-    def project(self, value: float, range_min: float, range_max: float) -> float:
-        return round(range_min + (range_max - range_min) * (value - self._low) / self._span, 1)
-
-    def ticks(self) -> list[float]:
-        return list(self._labels)
-
-    def format_tick(self, value: float, i: int, count: int) -> str:
-        return self._labels[value]
+def _tick(value: float) -> str:
+    units = ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k"), (0, 1, ""))
+    size, name = next((size, name) for least, size, name in units if abs(value) >= least)
+    return f"{value / size:z,.7g}{name}".replace("-", "−")
 
 
-def _number_scale(low: float, high: float) -> _Scale:
-    if high - low <= 1e-4 * max(abs(low), abs(high), 1e-3):
-        margin = 0.1 * abs(high) if abs(high) > 1e-4 else 1
-        low, high = low - margin, high + margin
-    power = 10.0 ** math.floor(math.log10((high - low) / 7))
-    step = next(n * power for n in (1, 2, 5, 10, 20) if (high - low) / (n * power) <= 7)
-    ticks = [step * i for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
-    return _Scale(low, high, {at: f"{at:z,.8g}".replace("-", "−") for at in ticks})
+def _date_ticks(days: list[int]) -> list[dict[str, Any]]:
+    span = days[-1] - days[0]
+    form = "%d %b" if span < 300 else "%b %Y"
+    ticks = sorted({days[0] + span * third // 3 for third in range(4)})
+    return [{"value": day, "label": f"{dt.date.fromordinal(int(day)):{form}}"} for day in ticks]
 
 
-def _date_scale(low: float, high: float) -> _Scale:
-    first, last = (int(low) - 1, int(high) + 1) if low == high else (int(low), int(high))
-    days = [dt.date.fromordinal(number) for number in range(first, last + 1)]
-    months = [day for day in days if day.day == 1]
-    if len(months) < 3:
-        ticks, form = days[:: 1 + len(days) // 4], "%d %b"
-    else:
-        step = next((n for n in (1, 2, 3, 6, 12) if len(months) <= 5 * n), 24)
-        ticks = [day for day in months if (12 * day.year + day.month - 1) % step == 0]
-        form = "%Y" if step >= 12 else "%b %Y"
-    return _Scale(first, last, {day.toordinal(): f"{day:{form}}" for day in ticks})
+def _for_a_still_page(root: Element, layers: list[Layer], description: str) -> Element:
+    """Drops pygal's script, styles and tooltips, colours the layers, and shortens coordinates."""
+    root.attrib.pop("id")
+    root.attrib.update({"role": "img", "aria-label": description})
+    for node in list(root.iter()):
+        for child in list(node):
+            is_comment = callable(child.tag)
+            if is_comment or child.tag in ("defs", "title", "desc", "rect"):
+                node.remove(child)
+        for name in {"d", "x", "y", "cx", "cy"}.intersection(node.attrib):
+            node.set(name, _SPARE_DECIMALS.sub("", node.attrib[name]))
+        if node.tag == "circle":
+            del node.attrib["class"]
+        elif series := re.match(r"series serie-(\d+)", node.get("class", "")):
+            layer = layers[int(series[1])]
+            node.attrib.update(
+                {"class": f"layer {layer.mark}", "color": layer.colour}
+                | {"stroke-width": str(layer.size)}
+            )
+    return root

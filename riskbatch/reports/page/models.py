@@ -6,10 +6,9 @@ from typing import Any
 from riskbatch.reports.page.charts import (
     BLUE,
     GREY,
-    HALF,
     INK,
     RED,
-    STRIP,
+    SHORT,
     Chart,
     Layer,
     Limits,
@@ -19,8 +18,8 @@ from riskbatch.reports.page.charts import (
 from riskbatch.reports.page.scope import Row, Scope, grouped, thinned
 
 _TENOR_COLOURS = ("#d9a400", "#35a874", "#2a788e", "#440154")  # short to long
-_MAX_POINTS = 250
-_QQ_TAIL = 15
+_MAX_POINTS = 125  # pygal's time goes with the points, and above all with dots
+_QQ_TAIL = 10
 _OF_MODEL = "WHERE underlying = $u AND model_id = $model"
 _HESTON = (
     ("100 * sqrt(v0)", "Spot vol, √v₀", "%"),
@@ -67,7 +66,7 @@ def _smile(scope: Scope) -> list[Chart | None]:
     series = thinned(list(grouped(rows, "expiry", "root").values()), len(_TENOR_COLOURS))
     layers = []
     for strikes, colour in zip(series, _TENOR_COLOURS, strict=False):
-        shown = thinned(strikes, 60)
+        shown = thinned(strikes, 30)
         layers += [
             Layer([(r["strike"], r["fitted"]) for r in shown], colour, str(shown[0]["expiry"])),
             Layer([(r["strike"], r["quoted"]) for r in shown], colour, mark="dots", size=2.2),
@@ -86,9 +85,9 @@ def _smile(scope: Scope) -> list[Chart | None]:
         )
     ]
     return [
-        chart(title, layers, "strike (index points)", "implied vol (%)", HALF),
-        chart("Median distance of quotes from the surface", [history], None, "vol points", HALF),
-        chart("Median distance by tenor", fits, "days to expiry", "vol points", HALF),
+        chart(title, layers, "strike (index points)", "implied vol (%)"),
+        chart("Median distance of quotes from the surface", [history], None, "vol points"),
+        chart("Median distance by tenor", fits, "days to expiry", "vol points"),
     ]
 
 
@@ -106,7 +105,7 @@ def _heston(scope: Scope) -> list[Chart | None]:
             [Layer([(r["date"], r["figures"][i]) for r in rows], INK, size=1)],
             None,
             unit,
-            STRIP,
+            SHORT,
         )
         for i, (_, title, unit) in enumerate(_HESTON)
     ]
@@ -134,9 +133,7 @@ def _polytope(scope: Scope, model: str, components: dict[int, list[Row]]) -> Cha
         ys = [row["factor_value"] for row in components[1]]
         days = [(row["date"].toordinal(), row["xi"][0]) for row in used]
     trained = list(zip(xs, ys, strict=True))
-    x_limits, y_limits = (_around(values) for values in zip(*trained, *days, strict=True))
-    # Wider than the view, so that the edges of this starting box are not taken for faces.
-    (left, right), (bottom, top) = _around(x_limits), _around(y_limits)
+    (left, right), (bottom, top) = map(_around, zip(*trained, *days, strict=True))
     region = [(left, bottom), (right, bottom), (right, top), (left, top)]
     for face in faces:
         normal = face["normal"][:2] if is_plane else (0.0, face["normal"][0])
@@ -144,14 +141,14 @@ def _polytope(scope: Scope, model: str, components: dict[int, list[Row]]) -> Cha
     outside = [point for point, row in zip(days, used, strict=True) if not row["is_inside"]]
     layers = [
         Layer(region + region[:1], "#4c9a5b", "free of arbitrage", "area"),
-        Layer(thinned(trained, 2 * _MAX_POINTS), GREY, "training days", "dots", 1.6),
+        Layer(thinned(trained, _MAX_POINTS), GREY, "training days", "dots", 1.6),
         Layer(thinned(days, _MAX_POINTS), BLUE, "days in use", "dots", 2.2),
         Layer(days[-1:], INK, "last day", "dots", 5),
         Layer(thinned(outside, _MAX_POINTS), RED, "outside", "dots", 3),
     ]
     first, second = "ξ₁ (standard deviations)", "ξ₂ (standard deviations)"
     x_label, y_label = (first, second) if is_plane else (None, first)
-    return chart("Factors in their polytope", layers, x_label, y_label, HALF, x_limits, y_limits)
+    return chart("Factors in their polytope", layers, x_label, y_label)
 
 
 def _around(values: tuple[float, ...]) -> Limits:
@@ -196,14 +193,14 @@ def _losses(scope: Scope, model: str) -> Chart | None:
         Layer([(row["epoch"], row[f"{name}_loss"]) for row in rows], colour, name)
         for name, colour in (("training", GREY), ("validation", BLUE))
     ]
-    return chart("Losses", layers, "epoch", "−log-likelihood per step", HALF)
+    return chart("Losses", layers, "epoch", "−log-likelihood per step")
 
 
 def _quantiles(component: int, rows: list[Row]) -> Chart | None:
     residuals, normal = sorted(row["residual"] for row in rows), NormalDist()
     ranks = range(len(residuals))
     # The tails are what the plot is for, so only the middle is thinned.
-    shown = sorted({*ranks[:_QQ_TAIL], *thinned(ranks, 100), *ranks[-_QQ_TAIL:]})
+    shown = sorted({*ranks[:_QQ_TAIL], *thinned(ranks, 40), *ranks[-_QQ_TAIL:]})
     points = [(normal.inv_cdf((i + 0.5) / len(ranks)), residuals[i]) for i in shown]
     diagonal = [(x, x) for x, _ in (points[0], points[-1])]
     layers = [Layer(diagonal, GREY, mark="dashes"), Layer(points, BLUE, mark="dots", size=2)]

@@ -1,14 +1,17 @@
-"""What one underlying's part of the page covers, and queries within it."""
+"""What one underlying's part of the pages covers, and queries within it."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from duckdb import DuckDBPyConnection
 
 from riskbatch.reports.query import Row, fetch
+from riskbatch.reports.verdict import Verdict
+from riskbatch.reports.verdict_facts import read_verdicts
 
 Item = TypeVar("Item")
 
@@ -23,6 +26,7 @@ class Scope:
     underlying: str
     days: list[Row]  # the latest finished days from `markets`, oldest first
     waiting: list[dt.date]
+    verdicts: list[Verdict] = field(default_factory=list)  # of its books, on `hedged_on`
 
     @property
     def is_simulated(self) -> bool:
@@ -37,6 +41,11 @@ class Scope:
         """The latest finished day with contracts; a day with only a surface has no hedges."""
         return max((day["date"] for day in self.days if day["n_quotes"]), default=None)
 
+    @property
+    def level(self) -> float | None:
+        """The index at the close of `hedged_on`."""
+        return next((day["level"] for day in reversed(self.days) if day["n_quotes"]), None)
+
     def since(self, n_days: int) -> dt.date:
         """The first of the latest `n_days` finished days."""
         return self.days[-n_days:][0]["date"] if self.days else dt.date.min
@@ -46,15 +55,15 @@ class Scope:
         return fetch(self.connection, sql, u=self.underlying, **parameters)
 
 
-def read_scopes(connection: DuckDBPyConnection) -> list[Scope]:
+def read_scopes(connection: DuckDBPyConnection, reports: Path) -> list[Scope]:
     names = connection.execute(
         """SELECT underlying FROM input_changes WHERE kind != 'closes'
            UNION SELECT underlying FROM runs WHERE underlying IS NOT NULL ORDER BY 1"""
     )
-    return [_scope(connection, name) for (name,) in names.fetchall()]
+    return [_scope(connection, reports, name) for (name,) in names.fetchall()]
 
 
-def _scope(connection: DuckDBPyConnection, name: str) -> Scope:
+def _scope(connection: DuckDBPyConnection, reports: Path, name: str) -> Scope:
     days = fetch(
         connection,
         f"""SELECT date, n_quotes, level, log_return, atm_vol, fit_error_vol_points, model_id
@@ -69,7 +78,23 @@ def _scope(connection: DuckDBPyConnection, name: str) -> Scope:
         u=name,
         last=days[0]["date"] if days else dt.date.min,
     )
-    return Scope(connection, name, days[::-1], [row["date"] for row in waiting])
+    scope = Scope(connection, name, days[::-1], [row["date"] for row in waiting])
+    if scope.hedged_on is None:
+        return scope
+    verdicts = read_verdicts(connection, reports, [(name, scope.hedged_on)])
+    return replace(scope, verdicts=[_without_withheld_orders(verdict) for verdict in verdicts])
+
+
+def _without_withheld_orders(verdict: Verdict) -> Verdict:
+    """The warning about the next expiries quotes figures with the orders, withheld or not."""
+    text = "Options expire at the next session; the Greeks give the delta that is left after them."
+    reasons = [
+        reason._replace(message=text)
+        if reason.kind == "expiry_ahead" and "with the orders" in reason.message
+        else reason
+        for reason in verdict.reasons
+    ]
+    return verdict if verdict.is_sound else verdict._replace(reasons=reasons)
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:

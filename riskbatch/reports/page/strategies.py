@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from riskbatch.reports.page.charts import GREY, HALF, Chart, Heat, Layer, chart, heat
+from riskbatch.reports.page.charts import GREY, Chart, Heat, Layer, chart, heat
 from riskbatch.reports.page.scope import Row, Scope, grouped, thinned
 
 FAMILIES = {"Underlying only": "bs_delta", "Underlying and option": "bs_delta_vega"}  # benchmarks
@@ -23,7 +23,7 @@ _COLOURS = {
     "adaptive_pair": "#c2258a",
     "optimised": "#d55e00",
 }
-_POINTS_PER_LINE = 250
+_POINTS_PER_LINE = 100
 # An EWMA starts from one day's ratio, which can be anything; such days must not set the axis.
 _SETTLING_DAYS = 10
 
@@ -133,7 +133,7 @@ def _ewma_charts(scope: Scope, portfolio: str) -> list[Chart | None]:
             settled = [line.points[_SETTLING_DAYS:] or line.points for line in lines]
             top = max(error for points in settled for _, error in points)
             title = f"{name}, held {_days(horizon)}"
-            charts.append(chart(title, lines, None, "EWMA error (%)", HALF, y_limits=(0, top)))
+            charts.append(chart(title, lines, None, "EWMA error (%)", y_limits=(0, top)))
     return charts
 
 
@@ -165,7 +165,6 @@ def _tenor_charts(scope: Scope) -> list[Chart | None]:
             _lines(own, "hedge_tenor_months"),
             "tenor of the hedge option (months)",
             "average error (%)",
-            HALF,
         )
         for horizon, own in grouped(rows, "horizon_days").items()
     ]

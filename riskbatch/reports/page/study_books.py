@@ -30,7 +30,7 @@ _QUERIES = {
 
 
 @dataclass(frozen=True)
-class Book:
+class StudyBook:
     """The naive portfolio stands in where there is no book; it has no summary."""
 
     name: str
@@ -40,7 +40,7 @@ class Book:
     forecasts: list[Row]
     stress_hedge: str | None
     stress_unit: str
-    stress_grids: dict[str, Heat]  # unhedged, then hedged
+    stress_grids: dict[str, Heat]  # as held, then with the study's hedge
     replays: list[Row]
 
     @property
@@ -64,7 +64,7 @@ class Book:
         }
 
 
-def read_books(scope: Scope) -> list[Book]:
+def read_books(scope: Scope) -> list[StudyBook]:
     if scope.hedged_on is None:
         return []
     found = {
@@ -79,7 +79,7 @@ def read_books(scope: Scope) -> list[Book]:
     ]
 
 
-def _book(name: str, rows: dict[str, list[Row]]) -> Book:
+def _book(name: str, rows: dict[str, list[Row]]) -> StudyBook:
     stress = grouped(rows["stress"], "kind")
     hedge = rows["stress"][0]["hedge"] if stress else None
     grids, unit, replays = {}, "", stress.get("replay", [])
@@ -100,7 +100,7 @@ def _book(name: str, rows: dict[str, list[Row]]) -> Book:
             for row in sorted(replays, key=lambda row: row[column])[:_WORST_REPLAYS]
         }
         replays = list(worst.values())
-    return Book(
+    return StudyBook(
         name,
         next(iter(rows["summary"]), None),
         bool(rows["barriers"]),
