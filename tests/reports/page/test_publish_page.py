@@ -1,11 +1,15 @@
 """The morning report follows the reports, and its failure loses nothing."""
 
+import os
+
 import pytest
 from typer.testing import CliRunner
 
 from riskbatch import RiskbatchError
 from riskbatch.cli.app import app
+from riskbatch.operations import publishing
 from riskbatch.reports.page import render
+from riskbatch.workspace.folders import open_workspace
 from tests.unattended import copy, save_days
 from tests.workspaces import day, value
 
@@ -16,6 +20,7 @@ def test_a_run_writes_the_page_when_it_is_behind_or_missing(tmp_path, monkeypatc
         if len(written) == 1:
             raise KeyError("a fault")
         output.write_text("a page")
+        output.with_name("report-study.html").write_text("another")
 
     workspace, written = copy("short", tmp_path / "ws"), []
     monkeypatch.setattr(render, "write_page", write_page)
@@ -27,13 +32,26 @@ def test_a_run_writes_the_page_when_it_is_behind_or_missing(tmp_path, monkeypatc
     workspace.run()
     assert written == [day(3)] * n_written and n_written > 1
     assert value(workspace, "SELECT command FROM runs WHERE status = 'failed'") == "report"
-    (workspace.home / "report.html").unlink()
-    workspace.run()
-    assert len(written) == n_written + 1
+    for n_more, name in enumerate(("report.html", "report-study.html"), 1):
+        (workspace.home / name).unlink()
+        workspace.run()
+        assert len(written) == n_written + n_more
+
+    # The same reports on a later day, when their data may have grown old.
+    for name in ("reports.duckdb", "report.html", "report-study.html"):
+        os.utime(workspace.home / name, (1e9, 1e9))
+    with open_workspace(workspace.home) as opened:
+        publishing.write_page(opened)
+    assert len(written) == n_written + 3
 
 
-def test_the_command_writes_the_page_where_it_is_told(tmp_path):
-    workspace, output = copy("short", tmp_path / "ws"), tmp_path / "morning.html"
+def test_the_command_writes_both_pages_where_it_is_told_and_links_them(tmp_path):
+    workspace, output = copy("short", tmp_path / "ws"), tmp_path / "a: #1 ü.html"
+    output.touch(0o600)
     result = CliRunner().invoke(app, ["-C", str(workspace.home), "report", str(output)])
     assert result.stdout == f"{output}\n"
-    assert str(day(2)) in output.read_text(encoding="utf-8")
+    study = tmp_path / "a: #1 ü-study.html"
+    for page, link in ((output, "-study.html"), (study, ".html")):
+        text = page.read_text(encoding="utf-8")
+        assert str(day(2)) in text and f'href="a%3A%20%231%20%C3%BC{link}"' in text
+        assert page.stat().st_mode & 0o777 == 0o600
