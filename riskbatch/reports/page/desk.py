@@ -119,6 +119,8 @@ def read_desk(connection: DuckDBPyConnection, scopes: list[Scope]) -> dict[str, 
             {verdict.book for _, verdict in verdicts}, key=lambda it: (it.casefold(), it)
         )
     ]
+    # Orders come first, so that a phone's first screen reaches some; then what is not sound.
+    accounts.sort(key=lambda account: (0, False) if account.n_orders else (1, account.is_sound))
     sums = [
         row
         for scope in scopes

@@ -59,7 +59,9 @@ def history(tmp_path_factory):
         2: [f"short,{PUT},0"],
         4: [f"broken,{CALL},4000,5", f"typo,{CALL},4000,1"],
     }
-    snapshots[0].append("shares,SIM,underlying,,,1000")
+    for number in (0, 4):
+        snapshots[number].append("shares,SIM,underlying,,,1000")
+    snapshots[4].append(f"weekly,{PUT},0")
     snapshots[1].append(f"typo,{CALL},4000000,1")
     for number in range(LAST + 1):
         table = between(market, number, number)
@@ -122,6 +124,7 @@ def add_attempt(views, command, status, hours_later=0, date=None):
         ("Limit breach", [0, 1]),
         ("Incomplete book", [1, 2, 3]),
         ("Orders withheld", [1, 2, 3]),
+        ("Book missing from the latest file", [1, 2, 3]),
     ],
 )
 def test_night_by_night(history, title, mornings):

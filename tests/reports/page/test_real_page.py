@@ -44,6 +44,7 @@ def test_three_accounts_can_be_read_on_a_phone_and_mailed(real_data, tmp_path):
     orders, pages = withheld.value.orders.to_pylist(), written(workspace)
 
     assert {order["book"] for order in orders} == set(books)
+    assert pages.desk.index(">maker<") < pages.desk.index(">Individual")  # which has no orders
     assert len(pages.desk.encode()) < 250_000
     assert "ACME +2,000 500,000" in words(account(pages.desk, "Individual ...033"))
     assert_readable(measure(pages, tmp_path), orders)
