@@ -5,6 +5,7 @@ import shutil
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from unittest import mock
 
 import duckdb
 import pyarrow as pa
@@ -78,9 +79,10 @@ def history(tmp_path_factory):
         if number in snapshots:
             text = LINES + "".join(f"{day(number)},{line}\n" for line in snapshots[number])
             files.append(write(workspace, f"positions_{number}.csv", text))
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("riskbatch.operations.commands.write_page", lambda opened: None)
+        # To be quick: the run publishes anyway, and the alerts are read without the pages.
+        with mock.patch("riskbatch.operations.publishing.publish"):
             workspace.load(*files)
+        with mock.patch("riskbatch.operations.commands.write_page"):
             workspace.run()
         for alert in alerts_of(workspace):
             subject = " of short" * (alert.title == "VaR breach" and "short" in str(alert.lines))
