@@ -22,3 +22,7 @@ class Finding(NamedTuple):
     kind: str
     n_rows: int
     detail: str
+
+
+# A note that begins so is not shown while the orders are withheld.
+WITH_THE_ORDERS = "With the orders, "

@@ -110,6 +110,7 @@ class Listing:
     settlement_day: SettlementDay
     morning_roots: Collection[str] = ()  # those whose time to expiry ends at the open
     _known: dict[Terms, Contract] = field(default_factory=dict, compare=False)
+    _futures: dict[tuple[str, int], Contract] = field(default_factory=dict, compare=False)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker is sent none of the contracts met so far, and keeps those that it meets."""
@@ -137,8 +138,11 @@ class Listing:
 
     def future(self, product: Product, earliest: int) -> Contract:
         """The product's first contract that settles on or after a day."""
-        day = product.next_expiry(to_date(earliest), self.settlement_day)
-        return self.contract(Terms("future", product.root, to_date(day), None, None, None))
+        if (key := (product.root, earliest)) not in self._futures:
+            day = product.next_expiry(to_date(earliest), self.settlement_day)
+            terms = Terms("future", product.root, to_date(day), None, None, None)
+            self._futures[key] = self.contract(terms)
+        return self._futures[key]
 
     def instruments(self, contracts: Sequence[Contract]) -> Records:
         def row(c: Contract) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from riskbatch.arrays import Floats, Ints
+from riskbatch.arrays import Bools, Floats, Ints
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.contracts import Listing
 from riskbatch.desk.marking import HoldingsArrays
@@ -27,7 +27,7 @@ _MOST_STRIKES = 24
 
 class Profile(NamedTuple):
     index_move_pct: Floats
-    expiry: int | None  # the day on which its first option settles
+    expiry: int | None  # the day on which the first option settles that it holds, or else orders
     pnl: Floats  # (before and after the orders, at once and at that expiry, moves)
 
 
@@ -48,12 +48,12 @@ def profiles(
         ordered = from_cells(units, places, np.arange(len(orders)), (len(plans), len(orders)))
         parts.append((conditions.value(listing.instruments([o.contract for o in orders])), ordered))
     curve = conditions.market.curve
-    books_of, settles, strikes, sizes = map(
-        np.concatenate, zip(*starmap(_options, parts), strict=True)
-    )
+    options = list(starmap(_options, parts))
+    books_of, settles, strikes, sizes = map(np.concatenate, zip(*options, strict=True))
     corners = np.round(100 * (strikes / curve.level - 1), 10)
+    is_held = np.arange(len(settles)) < len(options[0][0])
     grids = [
-        _grid(settles[is_own], corners[is_own], sizes[is_own])
+        _grid(settles[is_own], is_held[is_own], corners[is_own], sizes[is_own])
         for is_own in books_of == np.arange(len(plans))[:, None]
     ]
 
@@ -87,9 +87,12 @@ def _options(valuation: Valuation, weights: csr_array) -> tuple[Ints, Ints, Floa
     )
 
 
-def _grid(settles: Ints, corners: Floats, sizes: Floats) -> tuple[list[float], int | None]:
+def _grid(
+    settles: Ints, is_held: Bools, corners: Floats, sizes: Floats
+) -> tuple[list[float], int | None]:
     """One book's moves and nearest expiry. The curve has a corner at each strike that expires."""
-    expiry = int(settles.min()) if len(settles) else None
-    at = np.flatnonzero((settles == expiry) & (np.abs(corners) < _REACH_PCT))
+    counted = settles[is_held] if is_held.any() else settles
+    expiry = int(counted.min()) if len(counted) else None
+    at = np.flatnonzero((settles <= (expiry or 0)) & (np.abs(corners) < _REACH_PCT))
     largest = at[np.argsort(-np.abs(sizes[at]), kind="stable")[:_MOST_STRIKES]]
     return sorted({*_MOVES_PCT, *corners[largest].tolist()}), expiry

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,6 @@ from duckdb import DuckDBPyConnection
 from riskbatch.errors import RiskbatchError
 from riskbatch.reports.accounts import FIGURES, AccountTotal, read_accounts
 from riskbatch.reports.days import chosen_books, log_verdicts
-from riskbatch.reports.orders import has_figures
 from riskbatch.reports.query import Row, fetch, read_reports
 from riskbatch.reports.verdict import Verdict
 
@@ -37,24 +37,26 @@ _NO_MARGIN = (
     "up_pct under [margin] in the job file."
 )
 _MARGIN_LINES = 8
-_OF_BOOK = "WHERE underlying = $u AND date = $day AND book = $book"
+_OF_BOOKS = "WHERE underlying = $u AND date = $day AND list_contains($books, book)"
 _QUERIES = {
-    "pnl": f"FROM book_pnl {_OF_BOOK}",
-    "explain": f"FROM pnl_explain {_OF_BOOK} ORDER BY abs(pnl) DESC, component",
-    "ladder": f"FROM expiry_ladder {_OF_BOOK} ORDER BY bucket_order",
-    "limits": f"FROM limit_checks {_OF_BOOK} ORDER BY is_breach DESC, measure",
+    "summary": f"FROM book_summary {_OF_BOOKS}",
+    "pnl": f"FROM book_pnl {_OF_BOOKS}",
+    "explain": f"FROM pnl_explain {_OF_BOOKS} ORDER BY abs(pnl) DESC, component",
+    "ladder": f"FROM expiry_ladder {_OF_BOOKS} ORDER BY bucket_order",
+    "limits": f"FROM limit_checks {_OF_BOOKS} ORDER BY is_breach DESC, measure",
     "stress": f"""
-        FROM stress_grid {_OF_BOOK}
+        FROM stress_grid {_OF_BOOKS}
         ORDER BY scenario, days_forward, vol_move_points, index_move_pct""",
-    "forecasts": """
-        SELECT method, level, horizon_days, value_at_risk, expected_shortfall FROM var_forecasts
-        WHERE underlying = $u AND date = $day AND base_portfolio = $book AND hedge = 'unhedged'
+    "forecasts": f"""
+        SELECT base_portfolio AS book, method, level, horizon_days, value_at_risk, expected_shortfall
+        FROM var_forecasts {_OF_BOOKS} AND hedge = 'unhedged'
         ORDER BY horizon_days, level DESC, method""",
     "largest": f"""
-        FROM book_positions {_OF_BOOK} AND shortfall_contribution > 0
-        ORDER BY shortfall_contribution DESC, line LIMIT 3""",
+        FROM book_positions {_OF_BOOKS} AND shortfall_contribution > 0
+        QUALIFY row_number() OVER (PARTITION BY book ORDER BY shortfall_contribution DESC, line) <= 3
+        ORDER BY shortfall_contribution DESC, line""",
     "margin_lines": f"""
-        FROM book_positions {_OF_BOOK} AND margin_rule IS NOT NULL ORDER BY line""",
+        FROM book_positions {_OF_BOOKS} AND margin_rule IS NOT NULL ORDER BY line""",
 }
 
 
@@ -133,19 +135,29 @@ def fallback_note(forecasts: list[Row]) -> str | None:
     return next((_FALLBACKS[r["method"]] for r in forecasts if r["method"] in _FALLBACKS), None)
 
 
-def of_book(views: DuckDBPyConnection, verdict: Verdict) -> RiskReport:
-    underlying, date, book, _ = verdict
-    key = {"u": underlying, "day": date, "book": book}
-    (summary,) = fetch(views, f"FROM book_summary {_OF_BOOK}", **key)
-    parts: dict[str, Any] = {name: fetch(views, query, **key) for name, query in _QUERIES.items()}
-    estimates = views.execute(
-        """SELECT detail FROM data_quality
-           WHERE underlying = ? AND date = ? AND kind = 'estimated_settlement'""",
-        [underlying, date],
-    ).fetchall()
-    has_settled = any(row["component"] == "settlements" and row["pnl"] for row in parts["explain"])
-    parts["estimates"] = [detail for (detail,) in estimates if has_settled]
-    return RiskReport(verdict, summary, **parts)
+def of_books(views: DuckDBPyConnection, verdicts: list[Verdict]) -> list[RiskReport]:
+    """Of those that have figures. A day's books are read together, as each query takes a while."""
+    found = []
+    for (underlying, date), of_day in groupby(verdicts, key=lambda it: (it.underlying, it.date)):
+        books = {verdict.book: verdict for verdict in of_day}
+        key = {"u": underlying, "day": date, "books": list(books)}
+        rows = {name: fetch(views, query, **key) for name, query in _QUERIES.items()}
+        estimates = views.execute(
+            """SELECT detail FROM data_quality
+               WHERE underlying = ? AND date = ? AND kind = 'estimated_settlement'""",
+            [underlying, date],
+        ).fetchall()
+        for book, verdict in books.items():
+            own: dict[str, Any] = {
+                name: [row for row in part if row["book"] == book] for name, part in rows.items()
+            }
+            has_settled = any(
+                it["component"] == "settlements" and it["pnl"] for it in own["explain"]
+            )
+            own["estimates"] = [detail for (detail,) in estimates if has_settled]
+            if summary := own.pop("summary"):
+                found.append(RiskReport(verdict, summary[0], **own))
+    return found
 
 
 def read_risk(
@@ -153,7 +165,7 @@ def read_risk(
 ) -> list[RiskReport]:
     with read_reports(reports) as views:
         verdicts = chosen_books(views, reports, underlying, book, date, "risk figures")
-        found = [of_book(views, verdict) for verdict in verdicts if has_figures(views, verdict)]
+        found = of_books(views, verdicts)
     new = [verdict for verdict in verdicts if all(verdict != it.verdict for it in found)]
     if not found:
         raise RiskbatchError("\n".join(f"There are no figures yet. {verdict}" for verdict in new))

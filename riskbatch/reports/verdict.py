@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from riskbatch import feeds
+from riskbatch.findings import WITH_THE_ORDERS
 from riskbatch.inbox_files import arrivals
 from riskbatch.reports import behind
 
@@ -84,7 +85,8 @@ class Verdict(NamedTuple):
         """The reasons, those that withhold first, each kind with what would settle it."""
         by_kind = defaultdict(list)
         for reason in sorted(self.reasons, key=lambda reason: not reason.withholds):
-            by_kind[reason.kind, reason.withholds].append(reason.message)
+            if self.is_sound or not reason.message.startswith(WITH_THE_ORDERS):
+                by_kind[reason.kind, reason.withholds].append(reason.message)
         for (kind, withholds), messages in by_kind.items():
             label = "INCOMPLETE: " * (kind == "incomplete_book")
             shown = [label + message for message in messages[:_NAMED]]

@@ -69,8 +69,10 @@ class TrackRecord:
         if not series:
             return Forecasts()
         pnl = np.sort(pnl.reshape(-1, pnl.shape[-1]), axis=1)
-        median = pnl[:, pnl.shape[1] // 2]
-        spread = np.abs(pnl - median[:, None]).mean(axis=1)
+        n = pnl.shape[1]
+        median = pnl[:, n // 2]
+        # The mean distance from it, in which the median cancels between the two halves.
+        spread = (pnl[:, (n + 1) // 2 :].sum(axis=1) - pnl[:, : n // 2].sum(axis=1)) / n
         tails = np.stack([ordered_tail_risk(pnl, level) for level in levels], -1).reshape(2, -1)
         median, spread = median.repeat(len(levels)), spread.repeat(len(levels))
         widened = np.array([self.widening(s) for s in series]) * (tails + median) - median

@@ -52,7 +52,8 @@ def revalue(
         size = max(_CELLS_AT_ONCE // max(len(legs), len(valuation.untouched_barriers), 1), 1)
         for start in range(0, len(returns), size):
             part = slice(start, start + size)
-            moves, shocks = returns[part].copy(), scenarios.shocks[part].T.copy()
+            moves = np.ascontiguousarray(returns[part])
+            shocks = np.ascontiguousarray(scenarios.shocks_by_factor[:, part])
             vols = repricing.scenario_vols(smile, positions[part], exposed, shocks)
             prices = repricing.scenario_prices(m, remaining, scale, is_call, vols, moves)
             if early.groups:

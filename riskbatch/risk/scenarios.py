@@ -32,6 +32,10 @@ class Scenarios:
     nodes: Floats | None = None
 
     @cached_property
+    def shocks_by_factor(self) -> Floats:
+        return np.ascontiguousarray(self.shocks.T)
+
+    @cached_property
     def smile_nodes(self) -> tuple[Floats, Floats]:
         """The returns at which smiles are read, and each scenario's position among those.
 

@@ -17,7 +17,7 @@ from riskbatch.store.schema import Base
 Columns = Mapping[str, Any]
 
 # One statement that inserts many rows is about twice as fast as `executemany` of single rows.
-_ROWS_PER_STATEMENT = 64
+_ROWS_PER_STATEMENT = (64, 8, 1)
 DTYPES = {float: "f8", int: "i8", bool: "?", dt.date: "M8[D]", dt.datetime: "M8[us]"}
 
 
@@ -97,19 +97,19 @@ def _insert_sqlite(
     cells = np.empty((len(arrays[0]), len(names)), dtype=object)
     for i, values in enumerate(arrays):
         cells[:, i] = _sqlite_values(values)
-    split = len(cells) - len(cells) % _ROWS_PER_STATEMENT
-    if split:
-        blocks = cells[:split].reshape(-1, _ROWS_PER_STATEMENT * len(names))
-        cursor.executemany(_statement(table, names, _ROWS_PER_STATEMENT), blocks.tolist())
-    cursor.executemany(_statement(table, names, 1), cells[split:].tolist())
+    for n_rows in _ROWS_PER_STATEMENT:
+        if split := len(cells) - len(cells) % n_rows:
+            blocks, cells = cells[:split].reshape(-1, n_rows * len(names)), cells[split:]
+            cursor.executemany(_statement(table, names, n_rows), blocks.tolist())
 
 
-def _sqlite_values(values: NDArray[Any]) -> NDArray[Any]:
+def _sqlite_values(values: NDArray[Any]) -> NDArray[Any] | list[str | None]:
     if values.dtype.kind == "b":
         return values.astype(np.int8)  # the driver binds int much faster than bool
     if values.dtype.kind == "M" or isinstance(values[0], dt.date):
-        dates, index = np.unique(values.astype("M8[D]"), return_inverse=True)
-        return np.where(np.isnat(dates), np.array(None), dates.astype(str))[index]
+        dates = values.astype("M8[D]").tolist()
+        texts = {date: date and date.isoformat() for date in set(dates)}
+        return [texts[date] for date in dates]
     return values
 
 

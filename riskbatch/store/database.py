@@ -20,6 +20,7 @@ _SQLITE_PRAGMAS = (
     "cache_size = -32000",
     "wal_autocheckpoint = 8000",
 )
+_SQLITE_ARGUMENTS = {"cached_statements": 512}  # a night has more than the default of 128
 _NO_PRIVILEGE_OR_READ_ONLY = ("42501", "25006")  # PostgreSQL's codes
 
 
@@ -38,7 +39,7 @@ class Database:
             # Each lock takes a connection, and one file can hold any number of underlyings.
             self.engine = create_engine(
                 url if self.is_sqlite else f"{urls.POSTGRESQL}://",
-                connect_args={} if self.is_sqlite else urls.driver_arguments(url),
+                connect_args=_SQLITE_ARGUMENTS if self.is_sqlite else urls.driver_arguments(url),
                 hide_parameters=True,
                 max_overflow=-1,
             )

@@ -63,7 +63,7 @@ def _problem(board: Board, guards: Sequence[Guard], tried: Sequence[Floats]) -> 
     noise = np.maximum(each["noise"], is_option * (1e-6 * future.deviation) ** 2)
     programme = Programme(
         weight * (each["moves"] @ each["moves"].T + np.diag(noise)),
-        weight * each["moves"] @ rest,
+        weight * (each["moves"] @ rest),
         costs,
         board.start,
     )

@@ -11,7 +11,7 @@ from riskbatch.desk.orders import solver
 from riskbatch.desk.orders.solver import descend
 from riskbatch.kernels import Compiler
 
-kernel = Compiler(borrows_from=(solver,), checksum="3e65e10e")
+kernel = Compiler(borrows_from=(solver,), checksum="a9f17199")
 
 Quadratic = tuple[Floats, Floats, Floats, Floats]  # the fields of a `solver.Programme`
 # For each order and each line; which variables are options, and how many may be held; and the
@@ -26,19 +26,26 @@ _MOST_MOVES = 200
 
 @kernel()
 def score(scoring: Scoring, x: Floats) -> float:
-    (hessian, gradient, _, _), (_, _, is_option, max_options, prohibitive), ceilings = scoring
+    prohibitive, ceilings = scoring[1][4], scoring[2]
+    over = _over(ceilings, x)
+    excess = _weighed(over, over, 0.0, over, 0.0, ceilings[2])
+    return _without_ceilings(scoring, x) + prohibitive * excess
+
+
+@kernel()
+def _without_ceilings(scoring: Scoring, x: Floats) -> float:
+    (hessian, gradient, cost, held), charges, _ = scoring
+    per_order, per_line, is_option, max_options, prohibitive = charges
     total, n_options = 0.0, 0
     for i in range(len(x)):
-        total += _charged(scoring, i, x[i])
+        total += _charged(x[i], held[i], cost[i], per_order[i], per_line[i])
         if x[i] != 0:
             slope = 0.0
             for j in range(len(x)):
                 slope += hessian[i, j] * x[j]
             total += (slope / 2 + gradient[i]) * x[i]
             n_options += is_option[i]
-    over = _over(ceilings, x)
-    excess = _weighed(over, over, 0.0, over, 0.0, ceilings[2])
-    return total + prohibitive * (max(n_options - max_options, 0) + excess)
+    return total + prohibitive * max(n_options - max_options, 0)
 
 
 @kernel()
@@ -76,7 +83,9 @@ def _thin_out(
                 value, is_move = held[i], low[i] < high[i] and x[i] != held[i]
             if is_move and bounds[0][i] <= value <= bounds[1][i]:
                 tried = _solved_with(steering, low, high, x, i, value)
-                found = score(scoring, tried)
+                found = _without_ceilings(scoring, tried)
+                if found < chosen_score:  # the ceilings can only add to it
+                    found = score(scoring, tried)
                 if found < chosen_score:
                     chosen, chosen_x, chosen_score = i, tried, found
         if chosen < 0:
@@ -110,7 +119,8 @@ def _round(
 @kernel()
 def _polish(scoring: Scoring, bounds: tuple[Floats, Floats], x: Floats, least_gain: float) -> None:
     """Move one or two lines by a contract, or drop an order, for as long as that scores better."""
-    (hessian, gradient, _, held), (_, _, is_option, max_options, prohibitive), ceilings = scoring
+    (hessian, gradient, cost, held), charges, ceilings = scoring
+    per_order, per_line, is_option, max_options, prohibitive = charges
     n, slopes, weights = len(x), ceilings[1], ceilings[2]
     # Each step's variable and size, its change of the score short of what is prohibitive, and its
     # change of the options held. The first step is none, so that pairs include single steps.
@@ -123,12 +133,13 @@ def _polish(scoring: Scoring, bounds: tuple[Floats, Floats], x: Floats, least_ga
             slope = gradient[i]
             for j in range(n):
                 slope += hessian[i, j] * x[j]
+            terms = held[i], cost[i], per_order[i], per_line[i]
             for size in (1.0, -1.0, 2.0, -2.0, held[i] - x[i]):
                 new = x[i] + size
                 if size != 0 and bounds[0][i] <= new <= bounds[1][i]:
                     which[n_steps], sizes[n_steps] = i, size
                     changes[n_steps] = (slope + hessian[i, i] * size / 2) * size
-                    changes[n_steps] += _charged(scoring, i, new) - _charged(scoring, i, x[i])
+                    changes[n_steps] += _charged(new, *terms) - _charged(x[i], *terms)
                     added[n_steps] = is_option[i] * (int(new != 0) - int(x[i] != 0))
                     n_steps += 1
         barred = max(n_options - max_options, 0) + _weighed(over, over, 0.0, over, 0.0, weights)
@@ -163,11 +174,9 @@ def _solved_with(
 
 
 @kernel(forceinline=True)
-def _charged(scoring: Scoring, i: int, value: float) -> float:
+def _charged(value: float, held: float, cost: float, per_order: float, per_line: float) -> float:
     """For holding so much of one variable: the cost of trading there, the order and the line."""
-    cost, held = scoring[0][2][i], scoring[0][3][i]
-    order, line = scoring[1][0][i] * (value != held), scoring[1][1][i] * (value != 0)
-    return float(cost * abs(value - held) + order + line)
+    return cost * abs(value - held) + per_order * (value != held) + per_line * (value != 0)
 
 
 @kernel()

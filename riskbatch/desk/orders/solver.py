@@ -49,9 +49,10 @@ def descend(
     slope, step, factor = np.empty(n), np.empty(n), np.empty((n, n))
     free = np.empty(n, np.int64)
     for i in range(n):
-        slope[i] = g[i]
+        total = g[i]
         for j in range(n):
-            slope[i] += h[i, j] * x[j]
+            total += h[i, j] * x[j]
+        slope[i] = total
         scale = max(scale, g[i] * g[i] / h[i, i], slope[i] * slope[i] / h[i, i])
     for _ in range(_MAX_ROUNDS):
         gain = 0.0
@@ -68,10 +69,11 @@ def descend(
             pass
 
 
-@kernel()
+@kernel(forceinline=True)
 def _move(h: Floats, x: Floats, slope: Floats, i: int, new: float) -> None:
+    change = new - x[i]
     for j in range(len(x)):
-        slope[j] += h[i, j] * (new - x[i])
+        slope[j] += h[i, j] * change
     x[i] = new
 
 

@@ -1,5 +1,6 @@
 """A plan in figures: the book before and after its orders, and its delta after the expiries."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from riskbatch.desk.measure import Measured
 from riskbatch.desk.orders.planning import Plan
 from riskbatch.desk.orders.remarks import no_trade_reason, remarks
 from riskbatch.desk.orders.tickets import net_premium
+from riskbatch.findings import WITH_THE_ORDERS
 
 _BEFORE_AND_AFTER = (*GREEKS, "stress_loss", "margin")
 _MUCH_DEEPER = 1.05
@@ -37,25 +39,25 @@ def summary(plan: Plan) -> dict[str, Any]:
     return figures
 
 
-def expiry_ahead(plan: Plan) -> BookDoubt | None:
-    """A warning if the next session's expiries leave a large delta, or a stress loss in breach."""
-    before, after, said = plan.before, plan.after, []
-    if any(_leaves_much(measured, plan) for measured in (before, after)):
-        text = f"the delta goes from {before['delta_units']:z,.0f} to {before[_LATER]:z,.0f} units"
-        if plan.orders:
-            text += (
-                f" (with the orders, from {after['delta_units']:z,.0f} to {after[_LATER]:z,.0f})"
-            )
-        said.append(text)
-    if limit := plan.account.limits.get("stress_loss"):
-        loss = -after.risks["later_stress"].min()
-        if loss > _MUCH_DEEPER * max(limit, after.stress_loss):
-            orders = " with the orders" * bool(plan.orders)
-            said.append(
-                f"the stress loss{orders} is {loss:,.0f}, against its limit of {limit:,.0f}"
-            )
-    settled = f"Once the expiries of {to_date(before.conditions.next_session)} have settled"
-    return BookDoubt("expiry_ahead", f"{settled}, {', and '.join(said)}.", False) if said else None
+def expiry_ahead(plan: Plan) -> Iterator[BookDoubt]:
+    """Warnings if the next session's expiries leave a large delta, or a stress loss in breach."""
+    day, limit = (
+        to_date(plan.before.conditions.next_session),
+        plan.account.limits.get("stress_loss"),
+    )
+    states = [("Once", plan.before)] + [(f"{WITH_THE_ORDERS}once", plan.after)] * bool(plan.orders)
+    for opening, book in states:
+        said = []
+        if _leaves_much(book, plan):
+            now, later = book["delta_units"], book[_LATER]
+            said.append(f"the delta goes from {now:z,.0f} to {later:z,.0f} units")
+        if limit and book is plan.after:
+            loss = -book.risks["later_stress"].min()
+            if loss > _MUCH_DEEPER * max(limit, book.stress_loss):
+                said.append(f"the stress loss is {loss:,.0f}, against its limit of {limit:,.0f}")
+        if said:
+            text = f"{opening} the expiries of {day} have settled, {', and '.join(said)}."
+            yield BookDoubt("expiry_ahead", text, withholds=False)
 
 
 def _leaves_much(measured: Measured, plan: Plan) -> bool:

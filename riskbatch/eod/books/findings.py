@@ -48,7 +48,7 @@ def book_doubts(
         ]
         if book.uncovered:
             doubts.append(uncovered_doubt(book.uncovered, gross_delta, is_allowed))
-        found.append([*doubts, *book.doubts, *notes, *filter(None, [plan and expiry_ahead(plan)])])
+        found.append([*doubts, *book.doubts, *notes, *(expiry_ahead(plan) if plan else ())])
     return found
 
 

@@ -52,13 +52,9 @@ class DeskBook:
         return sorted(shown, key=lambda cause: -abs(cause[1]))
 
     def profile_charts(self) -> desk_charts.ProfileCharts | None:
-        expiry = self.profile[0]["expiry"] if self.profile else None
-        if expiry and self.orders.is_withheld:
-            # The date may be a withheld order's. A listed Saturday settles up to two days before.
-            held = self.positions.first_option_expiry
-            expiry = expiry if held and (held - expiry).days <= 2 else None
         has_orders = bool(self.orders.orders)
-        return desk_charts.profile_charts(self.profile, self.risk, has_orders, expiry is not None)
+        shows_expiry = self.positions.has_options or any(it["strike"] for it in self.orders.orders)
+        return desk_charts.profile_charts(self.profile, self.risk, has_orders, shows_expiry)
 
     def history_charts(self) -> tuple[Chart | None, Chart | None]:
         return desk_charts.pnl_chart(self.past_pnl), desk_charts.limits_chart(self.past_limits)
@@ -143,12 +139,12 @@ def _books(scope: Scope, most_lines: int) -> Iterator[DeskBook]:
         """SELECT base_portfolio AS book, * FROM var_backtest
            WHERE underlying = $u AND hedge = 'unhedged'"""
     )
-    for verdict in scope.verdicts:
-        if orders.has_figures(scope.connection, verdict):
-            yield DeskBook(
-                scope,
-                orders.of_book(scope.connection, verdict),
-                risk.of_book(scope.connection, verdict),
-                positions[verdict.book],
-                *(rows[verdict.book] for rows in (profiles, pnl, limits, tests)),
-            )
+    for figures in risk.of_books(scope.connection, scope.verdicts):
+        book = figures.verdict.book
+        yield DeskBook(
+            scope,
+            orders.of_book(scope.connection, figures.verdict),
+            figures,
+            positions[book],
+            *(rows[book] for rows in (profiles, pnl, limits, tests)),
+        )

@@ -81,20 +81,7 @@ def _scope(connection: DuckDBPyConnection, reports: Path, name: str) -> Scope:
     scope = Scope(connection, name, days[::-1], [row["date"] for row in waiting])
     if scope.hedged_on is None:
         return scope
-    verdicts = read_verdicts(connection, reports, [(name, scope.hedged_on)])
-    return replace(scope, verdicts=[_without_withheld_orders(verdict) for verdict in verdicts])
-
-
-def _without_withheld_orders(verdict: Verdict) -> Verdict:
-    """The warning about the next expiries quotes figures with the orders, withheld or not."""
-    text = "Options expire at the next session; the Greeks give the delta that is left after them."
-    reasons = [
-        reason._replace(message=text)
-        if reason.kind == "expiry_ahead" and "with the orders" in reason.message
-        else reason
-        for reason in verdict.reasons
-    ]
-    return verdict if verdict.is_sound else verdict._replace(reasons=reasons)
+    return replace(scope, verdicts=read_verdicts(connection, reports, [(name, scope.hedged_on)]))
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
