@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from riskbatch.cli import db, demo, hedges, job, load, logs, models, operations, orders, risk
+from riskbatch.cli import (
+    db,
+    demo,
+    hedges,
+    job,
+    load,
+    logs,
+    models,
+    operations,
+    orders,
+    risk,
+    tutorial,
+)
 from riskbatch.home import find_home
 
 app = typer.Typer(
@@ -20,6 +32,7 @@ trades = typer.Typer(no_args_is_help=True, help="The desk's fills.")
 
 COMMANDS = (
     demo.demo,
+    tutorial.tutorial,
     job.init,
     load.load,
     job.train,
