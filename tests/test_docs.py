@@ -76,6 +76,23 @@ def test_the_demo_is_labelled_has_every_portfolio_and_its_advice_works(demo):
     assert (demo.home / "report.html").exists()
 
 
+def test_the_demo_leads_with_wings_that_bring_a_seller_within_its_limit(demo):
+    tonight = "date = '2025-06-03' AND book = 'sample'"
+    (plan,) = rows(demo, f"FROM order_summary WHERE {tonight} AND account = 'real'")
+    limit = value(demo, f"SELECT limit_value FROM limit_checks WHERE {tonight}")
+    assert plan["aim"] == "protect"
+    assert plan["stress_loss_after"] <= limit < plan["stress_loss_before"]
+    assert plan["theta_per_day_before"] > plan["theta_per_day_after"] > 0
+    level = value(demo, "SELECT level FROM markets WHERE date = '2025-06-03'")
+    bought = rows(demo, f"FROM orders WHERE {tonight} AND strike > 0 AND quantity > 0")
+    sides = {(order["type"], order["strike"] > level) for order in bought}
+    assert sides == {("put", False), ("call", True)}
+    said = (demo.home.parent / "said.txt").read_text()
+    before_the_study = said[: said.index("adaptive_pair")]
+    assert "Sound." in before_the_study and "NOT SOUND" not in said
+    assert f"{plan['stress_loss_after']:,.0f}" in before_the_study
+
+
 def test_the_documented_queries_give_rows(demo):
     queries = blocks("docs/views.md", "sql")
     assert len(queries) >= 10
@@ -101,7 +118,9 @@ def test_every_view_and_column_is_described_and_the_contract_holds(demo):
 def test_the_demo_fills_its_orders_and_the_desks_pages_run(demo):
     folder = demo.home.parent
     ordered = "SELECT root, strike, quantity FROM orders WHERE date = '2025-06-02' ORDER BY ALL"
-    filled = rows(demo, "SELECT root, strike, quantity FROM fills ORDER BY ALL")
+    filled = rows(
+        demo, "SELECT root, strike, quantity FROM fills WHERE role = 'hedge' ORDER BY ALL"
+    )
     assert filled and filled == rows(demo, ordered)
     slippage = "SELECT pnl FROM pnl_explain WHERE component = 'new_trades' AND date = '2025-06-03'"
     assert abs(value(demo, slippage)) < 100
