@@ -1,4 +1,4 @@
--- The paper's table: the mean over a category's portfolios of their average errors, with turnover
+-- The article's table: the mean of the average errors of a category's portfolios, with turnover
 -- and cost. One row per category, strategy and horizon.
 -- n_periods: The most closed hedges that any of the portfolios has.
 SELECT
