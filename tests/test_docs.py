@@ -1,5 +1,6 @@
 """The demo, and the manual's commands and queries run on it."""
 
+import contextlib
 import re
 import shlex
 import subprocess
@@ -7,8 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from riskbatch import Workspace
+from riskbatch.cli.app import app
 from riskbatch.reports.views import views
 from riskbatch.settings import Section
 from riskbatch.workspace.job import Job, read_jobs
@@ -42,10 +45,13 @@ def blocks(page, language):
 
 
 def run_commands(text, folder):
-    commands = [shlex.split(line, comments=True) for line in text.splitlines()]
-    said = [
-        riskbatch(*words[1:], cwd=folder).stdout for words in commands if words[:1] == ["riskbatch"]
-    ]
+    said = []
+    for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+        if words[:1] == ["riskbatch"]:
+            with contextlib.chdir(folder):
+                done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+            said.append(done.stdout)
     assert said
     return "".join(said)
 

@@ -82,7 +82,7 @@ def test_the_commands_answer_as_quoted_and_the_fills_are_the_tickets(tmp_path, m
         for order in csv.DictReader(Path("basket.csv").read_text().splitlines())
     ]
     query = """
-        SELECT root, type, strftime(expiry, IF(type = 'future', '%Y%m', '%Y%m%d')) AS expiry,
+        SELECT root, type, left(strftime(expiry, '%Y%m%d'), IF(type = 'future', 6, 8)) AS expiry,
                strike, quantity, price
         FROM fills WHERE date = '2025-06-03' AND role = 'hedge'"""
     filled = [tuple(fill.values()) for fill in rows(Workspace("ws"), query)]
