@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -97,6 +98,20 @@ def test_the_demo_leads_with_wings_that_bring_a_seller_within_its_limit(demo):
     before_the_study = said[: said.index("adaptive_pair")]
     assert "Sound." in before_the_study and "NOT SOUND" not in said
     assert f"{plan['stress_loss_after']:,.0f}" in before_the_study
+
+
+def test_the_demo_upgrades_an_old_folder_and_keeps_its_files(tmp_path, monkeypatch):
+    with tarfile.open(ROOT / "tests" / "stored" / "0004.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    (tmp_path / "jobs").mkdir(exist_ok=True)
+    (tmp_path / "reports.duckdb").touch()
+    kept = [tmp_path / n for n in ("jobs/demo.toml", "simulated_book.csv", "simulated_fills.csv")]
+    for file in kept:
+        file.write_text("# as it was\n")
+    for slow_step in ("load", "commands.train", "commands.run"):
+        monkeypatch.setattr(f"riskbatch.operations.demo.{slow_step}", lambda *_, **__: [])
+    assert "is sound" in Workspace.demo(tmp_path).check()
+    assert {file.read_text() for file in kept} == {"# as it was\n"}
 
 
 def test_the_documented_queries_give_rows(demo):

@@ -62,12 +62,12 @@ def demo(
 
 
 def _say_what_the_orders_do(found: "BookOrders") -> None:
-    summary = found.summary
-    if not (found.orders and summary):
+    if not (summary := found.summary):
         return
     if summary["aim"] != "protect":
-        say("This folder's job does not protect the book; a new folder shows one that does.", "")
-    else:
+        say("This folder keeps its own job and book; a new one shows the aim `protect`.", "")
+        print()
+    elif found.orders:
         say(
             "The book `sample` sells strangles. Tonight's orders take its stress loss from "
             f"{summary['stress_loss_before']:,.0f} to {summary['stress_loss_after']:,.0f}, and "
@@ -75,4 +75,4 @@ def _say_what_the_orders_do(found: "BookOrders") -> None:
             "theta.",
             "",
         )
-    print()
+        print()

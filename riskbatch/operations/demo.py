@@ -19,6 +19,7 @@ from riskbatch.errors import RiskbatchError
 from riskbatch.loading.load import load
 from riskbatch.market.synthetic import simulate_quotes
 from riskbatch.operations import commands
+from riskbatch.operations.db.upkeep import upgrade
 from riskbatch.reports.orders import read_orders
 from riskbatch.workspace.folders import create, open_workspace, sqlite_url
 
@@ -45,6 +46,8 @@ def build(home: Path) -> None:
         raise RiskbatchError(f"{home} is not empty; name a new folder for the demo.")
     log.info("Simulating a market of %d days in %s.", _N_DAYS, home)
     files, url = _write_inputs(home), sqlite_url(home)
+    if (home / "reports.duckdb").exists():  # an earlier release may have made it
+        log.info("%s", upgrade(home, url))
     create(home, url)
     last_training_day, eve = _day(_TRAINING_DAYS - 1), _day(_N_DAYS - 2)
     with open_workspace(home, url) as workspace:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from sqlalchemy import URL
+
 from riskbatch.errors import RiskbatchError
 from riskbatch.operations.db.backups import model_faults, write_backup
 from riskbatch.operations.db.exclusion import alone
@@ -13,8 +15,8 @@ from riskbatch.store.locks import file_lock
 from riskbatch.workspace.folders import open_workspace
 
 
-def upgrade(home: Path) -> str:
-    with open_workspace(home, check_schema=False) as workspace, file_lock(home, "the schema"):
+def upgrade(home: Path, url: URL | None = None) -> str:
+    with open_workspace(home, url, check_schema=False) as workspace, file_lock(home, "the schema"):
         old, new = migrate.require_any(workspace.database), migrate.revisions()[-1]
         if old == new:
             return f"The schema is {new}, the latest; there is nothing to upgrade."
