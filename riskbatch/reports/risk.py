@@ -48,12 +48,14 @@ _QUERIES = {
         FROM stress_grid {_OF_BOOKS}
         ORDER BY scenario, days_forward, vol_move_points, index_move_pct""",
     "forecasts": f"""
-        SELECT base_portfolio AS book, method, level, horizon_days, value_at_risk, expected_shortfall
+        SELECT base_portfolio AS book, method, level, horizon_days, value_at_risk,
+               expected_shortfall
         FROM var_forecasts {_OF_BOOKS} AND hedge = 'unhedged'
         ORDER BY horizon_days, level DESC, method""",
     "largest": f"""
         FROM book_positions {_OF_BOOKS} AND shortfall_contribution > 0
-        QUALIFY row_number() OVER (PARTITION BY book ORDER BY shortfall_contribution DESC, line) <= 3
+        QUALIFY row_number() OVER (
+            PARTITION BY book ORDER BY shortfall_contribution DESC, line) <= 3
         ORDER BY shortfall_contribution DESC, line""",
     "margin_lines": f"""
         FROM book_positions {_OF_BOOKS} AND margin_rule IS NOT NULL ORDER BY line""",
