@@ -2,8 +2,8 @@
 
 python -m benchmarks.aims_results spx txo nk225
 
-For each NAME, the workspaces NAME_flatten, NAME_delta and NAME_protect have run the same books with
-that aim. Their paper accounts are marked again here, and also with the options a close late.
+For each NAME, the workspaces NAME, NAME_delta and NAME_protect have run the same books under each
+aim. Their paper accounts are marked again here, and also with the options a close late.
 """
 
 import sys
@@ -35,7 +35,8 @@ Books = dict[tuple[str, str], Series]  # by aim and book
 
 
 def _rows(name: str, aim: str, query: str) -> list[dict[str, Any]]:
-    return list(Workspace(f"{name}_{aim}").sql(query).to_pylist())
+    home = name if aim == "flatten" else f"{name}_{aim}"
+    return list(Workspace(home).sql(query).to_pylist())
 
 
 def _days(name: str, context: JobContext) -> Iterator[tuple[tuple[str, str], dict[str, float]]]:
@@ -200,7 +201,7 @@ def main(names: list[str]) -> None:
                 for label, way, column in ways
             ),
         )
-    rows, ratios = [], []
+    rows, ratios, n_orders = [], [], []
     for market, books in markets.items():
         for (_, book), ours in (pair for pair in books.items() if pair[0][0] == "protect"):
             kept, smaller = (
@@ -208,6 +209,7 @@ def main(names: list[str]) -> None:
                 for way in ("protect", "less than protect")
             )
             ratios += [kept / smaller] * (book in ("collars", "strangles"))
+            n_orders += [ours["orders"].mean()] * (book in ("collars", "strangles"))
             within = (
                 ours["stress"] <= ours["limit"] * (1 + 1e-9),
                 ours["fine"] <= 1.1 * ours["limit"],
@@ -217,7 +219,10 @@ def main(names: list[str]) -> None:
             rows.append([market, f"`{book}`", *shares, f"{ours['orders'].mean():.2f}"])
     head = ["market", "book", "net theta kept", "by a smaller book", "days within the limit"]
     table("protect, by book", [*head, "within 1.1 on 1% steps", "option orders a night"], rows)
-    print(f"\nFor collars and strangles, {np.prod(ratios) ** (1 / len(ratios)):.3f} times.")
+    print(
+        f"\nFor collars and strangles, {np.prod(ratios) ** (1 / len(ratios)):.3f} times the theta, "
+        f"with {np.mean(n_orders):.2f} option orders a night."
+    )
 
 
 if __name__ == "__main__":

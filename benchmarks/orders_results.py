@@ -42,7 +42,8 @@ _BY_BOOK = """
         FROM paired ANTI JOIN unquoted USING (book, open_date) WHERE horizon_days = 1 GROUP BY book
     ),
     daily AS (
-        SELECT book, avg(cost) AS paid, count(*) AS n_days
+        SELECT book, avg(cost) AS paid, count(*) AS n_days,
+               count(*) FILTER (stress_loss_after > stress_loss_before + 0.01) AS n_deeper
         FROM order_summary WHERE account = 'paper' GROUP BY book
     ),
     lines AS (
@@ -55,7 +56,7 @@ _BY_BOOK = """
     )
     SELECT
         book, error, error_5, quoted_error, n_quoted / (n_days - 1) AS quoted_share,
-        paid / scale AS cost, n_orders / n_days AS orders, most_lines
+        paid / scale AS cost, n_orders / n_days AS orders, most_lines, n_deeper
     FROM errors LEFT JOIN quoted USING (book) JOIN daily USING (book) JOIN lines USING (book)
     WHERE book IN ('calendars', 'collars', 'condors', 'flow', 'strangles')
     ORDER BY book
@@ -68,6 +69,7 @@ _COLUMNS = {
     "such days": ("quoted_share", "mean", "{:.0%}"),
     "daily cost": ("cost", "mean", "{:.1%}"),
     "option orders a night": ("orders", "mean", "{:.2f}"),
+    "nights that raised a book's stress loss": ("n_deeper", "most", "{:.0f}"),
     "most lines": ("most_lines", "most", "{:.0f}"),
 }
 

@@ -84,6 +84,29 @@ def main(homes: Sequence[str]) -> None:
         ),
     )
 
+    tenors = read(
+        "FROM hedge_error_by_tenor WHERE portfolio = 'naive'",
+        *("strategy", "horizon_days", "hedge_tenor_months"),
+    )
+    table(
+        "Naive portfolio: error in percent with a 3-month / 6-month hedge call",
+        ["strategy", "days", *markets],
+        (
+            [
+                *(f"`{strategy}`", horizon),
+                *(
+                    " / ".join(
+                        f"{tenors[m, strategy, horizon, months]['relative_error_pct']:.1f}"
+                        for months in (3, 6)
+                    )
+                    for m in markets
+                ),
+            ]
+            for strategy in ("bs_delta_vega", "heston_delta_vega")
+            for horizon in (1, 5)
+        ),
+    )
+
     tests = read(
         """SELECT * FROM var_backtest JOIN (
                SELECT underlying, portfolio, method, level, horizon_days,
@@ -123,7 +146,8 @@ def main(homes: Sequence[str]) -> None:
         ["book", "hedge", *markets],
         (
             [
-                *key,
+                key[0],
+                "as held" if key[1] == "unhedged" else key[1],
                 *(
                     " / ".join(f"{books[m, *key, method]['rate']:.1f}" for method in methods)
                     if (m, *key, methods[0]) in books
