@@ -14,6 +14,7 @@ demo: install
 install: .venv/installed
 
 test: install $(OLD_DUCKDB)
+	$(BIN)/python -m compileall -q riskbatch tests
 	RISKBATCH_TEST_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) OPENBLAS_NUM_THREADS=1 \
 		$(BIN)/pytest -n auto --dist loadfile
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 from pathlib import Path
@@ -10,6 +11,8 @@ from riskbatch.store.urls import parse_url
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(200_000)  # much as the command line does, and for the same reason
 
 for name in ("RISKBATCH_HOME", "RISKBATCH_DATABASE_URL"):
     os.environ.pop(name, None)

@@ -3,7 +3,6 @@
 scripts/crash_drill.py uses these too.
 """
 
-import multiprocessing
 import os
 import resource
 import time
@@ -12,19 +11,9 @@ from unittest import mock
 from riskbatch import RiskbatchError, Workspace
 from riskbatch.operations import commands
 from riskbatch.workspace.folders import open_workspace
+from tests import forks
 from tests.unattended import FILL_DAYS, FIRST, JOB, LAST, TRAINED, accepting_models, save_days
 from tests.workspaces import day, make, save_book, save_fills
-
-# Children are forked from one clean process that has done the slow imports.
-_CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        "torch._dynamo",
-        "riskbatch.loading.load",
-        "riskbatch.operations.commands",
-        "riskbatch.reports.publish",
-    ]
-)
 
 
 def begin(home):
@@ -64,9 +53,9 @@ class Child:
     """A phase in a process of its own, which has begun by the time this returns."""
 
     def __init__(self, phase, workspace, max_file_bytes=None):
-        self._pipe, theirs = _CONTEXT.Pipe(duplex=False)
+        self._pipe, theirs = forks.CONTEXT.Pipe(duplex=False)
         arguments = (theirs, phase, workspace.home, dict(os.environ), max_file_bytes)
-        self._process = _CONTEXT.Process(target=_work, args=arguments)
+        self._process = forks.CONTEXT.Process(target=_work, args=arguments)
         self._process.start()
         theirs.close()
         self._pipe.recv()
@@ -91,8 +80,7 @@ class Child:
 
 
 def _work(pipe, phase, home, environment, max_file_bytes):
-    os.environ.clear()  # it is that of the moment when the first child was made
-    os.environ.update(environment)
+    forks.adopt(environment)
     if max_file_bytes:
         resource.setrlimit(resource.RLIMIT_FSIZE, (max_file_bytes, max_file_bytes))
     pipe.send("begun")

@@ -107,6 +107,7 @@ WHOLE = _tables(
 )
 
 
+@cache
 def queries() -> dict[str, Select[*tuple[Any, ...]]]:
     """Of the small tables and every family's tokens."""
     found = {t.name: select(*columns_of(t)).order_by(*t.primary_key) for t in WHOLE}
@@ -118,11 +119,17 @@ def queries() -> dict[str, Select[*tuple[Any, ...]]]:
 def read_snapshot(source: Connection) -> Snapshot:
     """The rows of `queries`, as the driver gives them."""
     snapshot = {}
-    for name, query in queries().items():
-        with source.execute(query) as result:
+    for name, query in _as_text().items():
+        with source.exec_driver_sql(query) as result:
             assert result.cursor is not None
             snapshot[name] = list(result.cursor.fetchall())
     return snapshot
+
+
+@cache
+def _as_text() -> dict[str, str]:
+    """They are the same SQL on either database, and compiling them takes longer than they do."""
+    return {name: str(query) for name, query in queries().items()}
 
 
 def fingerprint(snapshot: Snapshot) -> str:

@@ -13,7 +13,15 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, select
 
-from riskbatch.reports.contents import FAMILIES, NIGHTLY, WHOLE, Snapshot, columns_of, queries
+from riskbatch.reports.contents import (
+    FAMILIES,
+    NIGHTLY,
+    WHOLE,
+    Snapshot,
+    columns_of,
+    fingerprint,
+    queries,
+)
 from riskbatch.store import bulk
 from riskbatch.store.recent import Written, just_written
 from riskbatch.store.schema import inputs
@@ -41,10 +49,11 @@ def definitions() -> Iterator[str]:
         yield f"CREATE TABLE base.{table.name} ({', '.join(columns)})"
     for name in FAMILIES:
         yield f"CREATE TABLE base.{name}_tokens (key INTEGER, token VARCHAR)"
+    yield "CREATE TABLE base.fingerprints (name VARCHAR, fingerprint VARCHAR)"
 
 
-def as_tables(snapshot: Snapshot) -> dict[str, Arrays]:
-    return {name: bulk.by_column(query, snapshot[name]) for name, query in queries().items()}
+def small_table(snapshot: Snapshot, name: str) -> Arrays:
+    return bulk.by_column(queries()[name], snapshot[name])
 
 
 def register(target: DuckDBPyConnection, name: str, columns: Arrays) -> None:
@@ -58,9 +67,7 @@ def register(target: DuckDBPyConnection, name: str, columns: Arrays) -> None:
     )
 
 
-def update(
-    source: Connection, target: DuckDBPyConnection, snapshot: Snapshot, tables: dict[str, Arrays]
-) -> list[int]:
+def update(source: Connection, target: DuckDBPyConnection, snapshot: Snapshot) -> list[int]:
     """Returns the ids of the days whose results were added, replaced or removed."""
     gone, stale = {}, {}
     for name, family in FAMILIES.items():
@@ -83,9 +90,7 @@ def update(
                 if unknown := [key for key in keys if key not in known]:
                     _copy(source, target, table, table.c[family.key].in_(unknown))
     _update_contracts(source, target, stale)
-    for name, columns in tables.items():
-        target.execute(f"TRUNCATE base.{name}")
-        append(target, name, columns)
+    _update_small_tables(target, snapshot)
     return gone["results"] + stale["results"]
 
 
@@ -95,6 +100,17 @@ def append(target: DuckDBPyConnection, table: str, columns: Mapping[str, Any]) -
     if len(next(iter(rows.values()))):
         register(target, "added", rows)
         target.execute(f"INSERT INTO base.{table} FROM added")
+
+
+def _update_small_tables(target: DuckDBPyConnection, snapshot: Snapshot) -> None:
+    """Each is copied whole, if it has changed."""
+    old = dict(target.execute("FROM base.fingerprints").fetchall())
+    new = {name: fingerprint({name: rows}) for name, rows in snapshot.items()}
+    for name in (name for name in new if new[name] != old.get(name)):
+        target.execute(f"TRUNCATE base.{name}")
+        append(target, name, small_table(snapshot, name))
+    target.execute("TRUNCATE base.fingerprints")
+    append(target, "fingerprints", {"name": list(new), "fingerprint": list(new.values())})
 
 
 def _update_contracts(

@@ -86,7 +86,7 @@ def _update(
     alike: Path | None = None,
 ) -> tuple[list[tuple[str, str]], Any]:
     """Returns what the seal carries: cautions on unquoted positions, and the verdicts' facts."""
-    is_new, tables = not draft.exists(), mirror.as_tables(snapshot)
+    is_new = not draft.exists()
     with duckdb.connect(draft, config=_CONFIG) as target:
         target.execute("SET enable_progress_bar = false")
         target.begin()
@@ -95,11 +95,11 @@ def _update(
             create_views(target)
         # Days and files are only ever added, so if one has gone, the database was restored.
         for table, key in (("days", "id, underlying_id, date"), ("files", "id, loaded_at")):
-            mirror.register(target, "stored", tables[table])
+            mirror.register(target, "stored", mirror.small_table(snapshot, table))
             gone = f"SELECT {key} FROM base.{table} EXCEPT SELECT {key} FROM stored"
             if target.execute(gone).fetchall():
                 raise _RestoredError
-        changed_days = mirror.update(source, target, snapshot, tables)
+        changed_days = mirror.update(source, target, snapshot)
         target.commit()
         derived.update(target, models, changed_days, alike)
         target.execute("CHECKPOINT")

@@ -79,7 +79,7 @@ def test_changing_later_data_changes_no_earlier_result(backfill, tmp_path):
                 backfill.sql(query.format(">"), [day(cut)])
             ), view
             checked += 1
-    assert checked == 21
+    assert checked == 22
 
 
 def test_reports_rebuilt_from_the_database_equal_those_published_by_the_run(backfill, tmp_path):
