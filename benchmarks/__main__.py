@@ -17,6 +17,7 @@ NAMES = (
     "american_night",
     "load_speed",
     "long_ledger",
+    "backtest",
     "backfill",
     "large_night",
     "long_history",

@@ -5,15 +5,13 @@ night before, and values the books of the next.
 """
 
 import datetime as dt
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
 
 from riskbatch.arrays import Floats, day_number, to_date
 from riskbatch.desk.settings import Mandate
@@ -21,22 +19,22 @@ from riskbatch.eod.analysis import DayAnalysis, DayModels, keeping_options
 from riskbatch.eod.books.holdings import DeskHoldings
 from riskbatch.eod.books.night import (
     DeskDay,
-    GroupNight,
     conditions_of,
     desk_night,
     in_groups,
     with_desk,
 )
-from riskbatch.eod.books.paper import PaperOutcome, score_paper
+from riskbatch.eod.books.paper import score_paper
 from riskbatch.eod.books.pnl import book_pnl
 from riskbatch.eod.books.reader import BookReader
 from riskbatch.eod.books.shares import ShareReader
 from riskbatch.eod.checkpoint import Checkpoint, DeskMemory
 from riskbatch.eod.context import JobContext
+from riskbatch.eod.day_store import DayInHand, DayStore
 from riskbatch.eod.end_of_day import AssessedBooks, DayResult, assess_books, end_of_day
 from riskbatch.eod.model_registry import ModelRegistry
 from riskbatch.eod.restate import changed_keys, settings_id
-from riskbatch.eod.rows import book_rows, order_rows, risk_rows, study_rows
+from riskbatch.eod.rows import book_rows, risk_rows, study_rows
 from riskbatch.eod.workers import Workers
 from riskbatch.errors import RiskbatchError
 from riskbatch.findings import Finding
@@ -44,9 +42,9 @@ from riskbatch.hedging.marks import NO_SPREADS, update_spreads
 from riskbatch.market.history import History
 from riskbatch.model.basis import lattice_prices
 from riskbatch.store import packing
-from riskbatch.store.access import journal, stored_mandates, stored_orders, stored_results
+from riskbatch.store.access import stored_mandates, stored_results
 from riskbatch.store.access.stored_days import LoadedDay
-from riskbatch.store.access.stored_results import Ids, Rows
+from riskbatch.store.access.stored_results import Ids
 from riskbatch.workspace.calendar import Calendar
 from riskbatch.workspace.exchange import listing_of
 
@@ -67,18 +65,6 @@ class _Valued(NamedTuple):
     last_session: int
     holdings: DeskHoldings | None
     books: AssessedBooks | None
-
-
-@dataclass
-class _Night:
-    day: LoadedDay
-    header: dict[str, Any]  # its row of `results`
-    rows: list[Rows]
-    findings: list[Finding]
-    of_market: list[Finding]  # which are stored with that
-    checkpoint: Checkpoint | None = None  # None on a day that is only a surface
-    groups: list[Callable[[], GroupNight]] = field(default_factory=list)  # each awaits one's night
-    paper_outcomes: list[PaperOutcome] = field(default_factory=list)
 
 
 class DayRunner:
@@ -102,14 +88,14 @@ class DayRunner:
             self._ids = Ids(connection)
             self._settings_id = settings_id(connection, context)
             self._changed_keys = changed_keys(connection, context)
-            self._last_ever_done = journal.last_ever_done(connection, context.id) or dt.date.min
+            self._day_store = DayStore(connection, context, self._ids, self._listing)
             self._mandates = stored_mandates.read(connection, context.id)
             stored = stored_results.read_checkpoints(connection, context.id, self._depth)
         self._recent = [packing.unpack(Checkpoint, arrays) for arrays in stored]
         # These two are of the last night that was begun.
         self._last_day = self._recent[-1].opening.curve.day if self._recent else None
         self._spreads = self._recent[-1].memory.spreads if self._recent else NO_SPREADS
-        self._in_hand: _Night | None = None
+        self._in_hand: DayInHand | None = None
         self.stored: list[dt.date] = []
         self.last_findings: list[Finding] = []  # of the last of those
         self._shares = ShareReader(context, self._listing, history, self._mandates.all_proxies)
@@ -174,7 +160,7 @@ class DayRunner:
         valued: _Valued | None,
         model_id: str | None,
         findings: list[Finding],
-    ) -> _Night:
+    ) -> DayInHand:
         models = analysis.models
         header = {
             "day_id": day.id,
@@ -184,7 +170,7 @@ class DayRunner:
             "multiplier": self._context.job.multiplier,
         }
         rows, findings = list(study_rows.model_rows(models)), findings + models.findings
-        night = _Night(day, header, rows, findings, models.market.findings)
+        night = DayInHand(day, header, rows, findings, models.market.findings)
         if self._changed_keys:
             detail = f"From this day on, {'; '.join(self._changed_keys)}."
             findings.append(Finding("settings_changed", len(self._changed_keys), detail))
@@ -196,7 +182,7 @@ class DayRunner:
             self._hedge(night, analysis, valued)
         return night
 
-    def _hedge(self, night: _Night, analysis: DayAnalysis, valued: _Valued) -> None:
+    def _hedge(self, night: DayInHand, analysis: DayAnalysis, valued: _Valued) -> None:
         """The study's night, and the start of the desk's."""
         job, ids, market = self._context.job, self._ids, valued.models.market
         history, holdings = self._history.until(market.day), valued.holdings
@@ -238,7 +224,7 @@ class DayRunner:
         for closed in study.closed:
             night.rows += study_rows.closing_rows(closed, ids)
 
-    def _gather(self) -> _Night | None:
+    def _gather(self) -> DayInHand | None:
         """Complete the day in hand with its groups' answers."""
         night, self._in_hand = self._in_hand, None
         if night is None or night.checkpoint is None:
@@ -251,40 +237,13 @@ class DayRunner:
         self._recent = [*self._recent, night.checkpoint][-self._depth :]
         return night
 
-    def _store(self, night: _Night | None) -> None:
+    def _store(self, night: DayInHand | None) -> None:
         if night is None:
             return
-        context, day, checkpoint = self._context, night.day, night.checkpoint
-        absent = [f.detail for f in night.findings if f.kind in ("no_model", "no_contracts")]
-        message = " ".join(absent) or f"Hedged with model {night.header['model_id']}."
-        with blamed_on(day), context.workspace.database.write() as connection:
-            run_id = journal.record_run(connection, context.id, day.date, "run", "ok", message)
-            rows = chain(night.rows, self._last_rows(night))
-            stored_results.write_day(connection, night.header | {"run_id": run_id}, rows)
-            if self.has_books:
-                self._issue_orders(connection, day)
-            journal.record_findings(connection, context.id, day.date, "result", night.findings)
-            if checkpoint is not None:
-                stored_results.write_checkpoint(connection, day.id, packing.pack(checkpoint))
-        self.stored.append(day.date)
+        with blamed_on(night.day):
+            self._day_store.write(night, self._books.with_fills_after(night.day.date))
+        self.stored.append(night.day.date)
         self.last_findings = night.findings + night.of_market
-
-    def _last_rows(self, night: _Night) -> Iterator[Rows]:
-        """Those that need every group's paper accounts."""
-        if (checkpoint := night.checkpoint) is not None:
-            yield from risk_rows.var_rows(checkpoint.forecasts, self._ids)
-            for outcome in night.paper_outcomes:
-                trades = outcome.trades(checkpoint.paper, self._listing, day_number(night.day.date))
-                yield from order_rows.paper_closing_rows(outcome, trades, self._ids)
-
-    def _issue_orders(self, connection: Connection, day: LoadedDay) -> None:
-        """A backtest's fills are loaded before its orders, which then find them waiting."""
-        number, trading = self._context.id, self._books.with_fills_after(day.date)
-        for book in stored_orders.issue(connection, day.id, day.date < self._last_ever_done):
-            if book in trading:
-                stored_orders.credit_fills(
-                    connection, number, book, self._listing, day.date, day.date
-                )
 
     def _day_before(self, day: int) -> int:
         """The last day begun, or before the first, the session before."""

@@ -1,7 +1,7 @@
 """Barrier calls on a skewed market with carry, as static portfolios of their expiry's vanillas.
 
 A portfolio replicates a down-and-out call if it pays the same above the barrier and is worth
-nothing when the barrier is first touched. The paper's reflection meets the second condition only
+nothing when the barrier is first touched. The article's reflection meets the second condition only
 on a symmetric smile. Puts struck at or below the barrier are added, in the amounts that bring its
 value closest to zero at the times and variances at which the day's Heston model expects a touch.
 The portfolio is then priced on the market's own smile, like any other.

@@ -75,7 +75,7 @@ class Valuation:
     linear_prices: Floats  # the underlying's level, a future's price or settlement, else zero
     linear_exposures: Floats  # the same, but zero once a future has settled
     units: Floats  # of the index, that one of each counts as: 1 but for what rests on a share
-    barriers_follow_smile: bool = False  # it has barriers, and not by the paper's reflection
+    barriers_follow_smile: bool = False  # it has barriers, and not by the article's reflection
 
     @cached_property
     def prices(self) -> Floats:

@@ -42,7 +42,7 @@ class HedgingSettings(Section):
     horizons: Annotated[tuple[Horizon, ...], Distinct] = Field((1, 5), min_length=1)
     ewma_lambda: float = Field(0.99, gt=0, lt=1)
     options: tuple[HedgeOption, ...] = Field((HedgeOption(),), min_length=1)
-    # "reflection" is the paper's formula, exact only with zero carry and a symmetric smile.
+    # "reflection" is the article's formula, exact only with zero carry and a symmetric smile.
     barriers: Literal["smile", "reflection"] = "smile"
     hedge_with: Literal["forward", "spot"] = "forward"
     sweep: bool = True

@@ -24,7 +24,16 @@ from tests.unattended import (
     save_days,
     undisturbed,
 )
-from tests.workspaces import assert_same, day, reports, rows, save_book, save_fills, value
+from tests.workspaces import (
+    RESULT_VIEWS,
+    assert_same,
+    day,
+    reports,
+    rows,
+    save_book,
+    save_fills,
+    value,
+)
 
 pytestmark = pytest.mark.usefixtures("no_page")
 
@@ -64,7 +73,7 @@ def test_workers_that_share_groups_of_books_give_the_results_of_one(tmp_path):
 
     # A book of the second group has the figures that it has on its own.
     for view in ("book_summary", "book_pnl", "book_positions", "pnl_profile", "stress_grid"):
-        query = f"SELECT COLUMNS(c -> c != 'file_id') FROM {view} WHERE book = 'book5' ORDER BY ALL"
+        query = f"SELECT {RESULT_VIEWS[view]} FROM {view} WHERE book = 'book5' ORDER BY ALL"
         for ours, theirs in zip(rows(two, query), rows(alone, query), strict=True):
             assert ours == pytest.approx(theirs, abs=1e-6), view
 

@@ -1,1 +1,1 @@
-"""The paper's test portfolios and hedge options."""
+"""The article's test portfolios and hedge options."""

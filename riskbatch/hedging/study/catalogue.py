@@ -1,4 +1,4 @@
-"""The paper's 387 test portfolios, formed anew each day, and the options to hedge them with."""
+"""The article's 387 test portfolios, formed anew each day, and the options to hedge them with."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
