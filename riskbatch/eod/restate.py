@@ -155,8 +155,8 @@ def _delete_results(
     if not n_days:
         return False
     cause = "; ".join(f"{text} ({date})" for date, text in sorted(causes) if date <= last)
-    days = f"{n_days} day{'s' * (n_days != 1)}"
-    log.info("Restating %s of %s from %s, for %s.", days, context.name, first, cause)
+    how_many = f"{n_days} day{'s' * (n_days != 1)}"
+    log.info("Restating %s of %s from %s, for %s.", how_many, context.name, first, cause)
     record = {"underlying_id": context.id, "from_date": first, "n_days": n_days, "cause": cause}
     number = connection.execute(
         insert(Restatement).returning(Restatement.id), record | {"restated_at": now()}

@@ -44,7 +44,7 @@ def test_local_workers_store_their_own_days_and_their_logs_come_back(tmp_path, t
     with pytest.raises(RiskbatchError, match=r"^C: .*misspelt[^\n]*$"):
         workspace.run(workers=2)
     assert_same(reports(workspace), three[1])
-    assert "Restating 1 days of SIM" in caplog.text
+    assert "Restating 1 day of SIM" in caplog.text
 
 
 def test_dask_workers_store_their_own_days_where_they_see_the_workspace(

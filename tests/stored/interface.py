@@ -103,12 +103,18 @@ def _commands(command, path):
         if parameter.required:
             yield f"{REQUIRED} command {path} {parameter.name}"
         if parameter not in arguments:
-            choices = getattr(parameter.type_descriptor.annotation, "__members__", ())
+            choices = _choices(parameter)
             for flag in parameter.opts:
                 yield f"command {path} {flag}"
                 yield from (f"command {path} {flag} {choice}" for choice in choices)
     for name, inner in getattr(command, "commands", {}).items():
         yield from _commands(inner, f"{path} {name}")
+
+
+def _choices(parameter):
+    if hasattr(parameter, "type_descriptor"):
+        return getattr(parameter.type_descriptor.annotation, "__members__", ())
+    return getattr(parameter.type, "choices", ())  # an older Typer, which builds on Click
 
 
 def _keys(hint, path=""):

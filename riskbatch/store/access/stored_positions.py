@@ -115,7 +115,8 @@ def companions(
 ) -> list[tuple[str, dt.date]]:
     """The other books, not flat, whose last snapshot is older and came with these books' last."""
     query = select(Portfolio.name, Snapshot.date, Snapshot.file_id, Snapshot.id).join(Snapshot)
-    rows = connection.execute(query.filter_by(removed_at=None).order_by(Snapshot.date, Snapshot.id))
+    kept = query.where(Snapshot.removed_at.is_(None))
+    rows = connection.execute(kept.order_by(Snapshot.date, Snapshot.id))
     last = {book: (day, file_id, number) for book, day, file_id, number in rows}
     shared = {last[book][:2] for book in names if book in last}
     is_open = func.coalesce(Position.quantity, 1) != 0
