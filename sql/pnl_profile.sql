@@ -4,8 +4,8 @@
 -- index_level: The index after that move.
 -- pnl: The P&L of the book as held if the index moves at once, before financing.
 -- pnl_after_orders: The same with the day's orders filled at their marks, before their cost.
--- expiry: The day on which its first option settles; if it holds none, the first that is ordered; else NULL.
--- pnl_at_expiry: The P&L of the book as held if the index stands there on that day.
+-- expiry: The day on which its first option settles, held or ordered; NULL if it has none.
+-- pnl_at_expiry: The P&L of the book as held if the index stands there on that day. A future that ends sooner counts as rolled.
 -- pnl_at_expiry_after_orders: The same with the orders.
 SELECT
     d.underlying, d.date, p.name AS book, o.index_move_pct,

@@ -80,6 +80,9 @@ def risks_of(
         "decay": lambda: held @ time_decay(valuation),
         "later_delta": lambda: held @ delta_after(valuation, curve, next_session),
         "moves": lambda: deviation.moves(conditions, valuation, held, exposures),
+        "expiring_moves": lambda: deviation.moves(
+            conditions, valuation, csr_array(held * ~stays), None
+        ),
         "noise": lambda: deviation.noise(conditions, valuation, held),
         "stress": lambda: stress_pnl(valuation, held, curve, points),
         "later_stress": lambda: stress_pnl(valuation, csr_array(held * stays), curve, points),

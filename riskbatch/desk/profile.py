@@ -1,6 +1,6 @@
 """A book's P&L against the index: at once and at its nearest expiry, before and after its orders.
 
-These are stress points at which no strike's vol moves, so they agree with the stress grid.
+These are stress points at which no strike's vol moves, so those at once agree with the stress grid.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from riskbatch.arrays import Bools, Floats, Ints
+from riskbatch.arrays import Floats, Ints
 from riskbatch.desk.conditions import Conditions
 from riskbatch.desk.contracts import Listing
 from riskbatch.desk.marking import HoldingsArrays
@@ -27,7 +27,7 @@ _MOST_STRIKES = 24
 
 class Profile(NamedTuple):
     index_move_pct: Floats
-    expiry: int | None  # the day on which the first option settles that it holds, or else orders
+    expiry: int | None  # the day on which its first option settles, held or ordered
     pnl: Floats  # (before and after the orders, at once and at that expiry, moves)
 
 
@@ -48,12 +48,11 @@ def profiles(
         ordered = from_cells(units, places, np.arange(len(orders)), (len(plans), len(orders)))
         parts.append((conditions.value(listing.instruments([o.contract for o in orders])), ordered))
     curve = conditions.market.curve
-    options = list(starmap(_options, parts))
+    options = starmap(_options, parts)
     books_of, settles, strikes, sizes = map(np.concatenate, zip(*options, strict=True))
     corners = np.round(100 * (strikes / curve.level - 1), 10)
-    is_held = np.arange(len(settles)) < len(options[0][0])
     grids = [
-        _grid(settles[is_own], is_held[is_own], corners[is_own], sizes[is_own])
+        _grid(settles[is_own], corners[is_own], sizes[is_own])
         for is_own in books_of == np.arange(len(plans))[:, None]
     ]
 
@@ -63,7 +62,8 @@ def profiles(
         for moves, expiry in grids
     ]
     columns = {point: column for column, point in enumerate(dict.fromkeys(chain(*wanted)))}
-    before, *change = (moved_pnl(*part, curve, np.array(list(columns)).T) for part in parts)
+    moves_and_days = np.array(list(columns)).T
+    before, *change = (moved_pnl(*it, curve, moves_and_days, meets_index=True) for it in parts)
     both, found = np.stack((before, before + sum(change)), axis=1), []
     for (moves, expiry), points, of_book in zip(grids, wanted, both, strict=True):
         pnl = of_book[:, [columns[point] for point in points]].reshape(2, 2, -1)
@@ -87,12 +87,9 @@ def _options(valuation: Valuation, weights: csr_array) -> tuple[Ints, Ints, Floa
     )
 
 
-def _grid(
-    settles: Ints, is_held: Bools, corners: Floats, sizes: Floats
-) -> tuple[list[float], int | None]:
+def _grid(settles: Ints, corners: Floats, sizes: Floats) -> tuple[list[float], int | None]:
     """One book's moves and nearest expiry. The curve has a corner at each strike that expires."""
-    counted = settles[is_held] if is_held.any() else settles
-    expiry = int(counted.min()) if len(counted) else None
-    at = np.flatnonzero((settles <= (expiry or 0)) & (np.abs(corners) < _REACH_PCT))
+    expiry = int(settles.min()) if len(settles) else None
+    at = np.flatnonzero((settles == expiry) & (np.abs(corners) < _REACH_PCT))
     largest = at[np.argsort(-np.abs(sizes[at]), kind="stable")[:_MOST_STRIKES]]
     return sorted({*_MOVES_PCT, *corners[largest].tolist()}), expiry

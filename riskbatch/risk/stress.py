@@ -46,10 +46,19 @@ def stress_pnl(
     return moved_pnl(valuation, weights, curve, np.array([point[1:] for point in points], float).T)
 
 
-def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Floats) -> Floats:
+def moved_pnl(
+    valuation: Valuation,
+    weights: csr_array,
+    curve: Curve,
+    points: Floats,
+    *,
+    meets_index: bool = False,
+) -> Floats:
     """As `stress_pnl`, for (3, points) of the index's moves, the vols' and the days that pass.
 
-    As days pass, forwards close in on the index.
+    As days pass, forwards close in on the index at the curve's carry. That leaves a few points
+    between them at expiry, which come of their closing at different times. With `meets_index`
+    these go too, so that what expires pays on the moved level exactly.
     """
     move, vol_move, days = np.column_stack((np.zeros(3), points))
     growth, years = 1 + move / 100, days / DAYS_PER_YEAR
@@ -57,7 +66,11 @@ def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Fl
     settles = np.maximum(legs["settles"], curve.day + 1)
     m, tau, vol, scale = (a[:, None] for a in (marks.m, marks.tau, marks.vol, marks.scale))
     passed = np.minimum(years, tau)
-    forward = growth * np.exp(-valuation.leg_carry(curve)[:, None] * passed)  # over today's
+    carry = valuation.leg_carry(curve)
+    if meets_index:
+        basis = np.log(curve.forward(settles) / curve.level)
+        carry = np.where(marks.is_american, carry, basis / marks.tau)
+    forward = growth * np.exp(-carry[:, None] * passed)  # over today's
     m = m - np.log(forward)
     vol = moved_vol(vol, vol_move / 100)
     prices = call_prices(m, tau - passed, vol) + np.expm1(m) * ~marks.is_call[:, None]
@@ -65,7 +78,11 @@ def moved_pnl(valuation: Valuation, weights: csr_array, curve: Curve, points: Fl
     prices *= scale * forward * np.exp(curve.rate(settles)[:, None] * passed)
 
     held = valuation.instruments
-    carry = curve.carry(np.maximum(held["settles"], curve.day + 1)) * (held["kind"] == Kind.FUTURE)
+    ends = np.maximum(held["settles"], curve.day + 1)
+    carry = curve.carry(ends)
+    if meets_index:
+        carry = np.log(curve.forward(ends) / curve.level) * DAYS_PER_YEAR / (ends - curve.day)
+    carry = carry * (held["kind"] == Kind.FUTURE)
     life = np.maximum(held["settles"] - curve.day, 0)[:, None] / DAYS_PER_YEAR
     linear = growth * np.exp(-carry[:, None] * np.minimum(years, life))
     each = valuation.replication.weights @ prices + valuation.linear_exposures[:, None] * linear

@@ -1,6 +1,7 @@
 """Aims, limits and the morning's questions, through a workspace."""
 
 import csv
+import datetime as dt
 import io
 
 import pytest
@@ -93,6 +94,30 @@ def test_the_profile_is_the_stress_grid_at_once_and_the_payoff_at_expiry(evening
     for move in (-20, -5, 2, 10):
         assert at[move] == pytest.approx(tried[f"index {move:+}% vol +0 days 0"])
         assert at[move][0] != pytest.approx(at[move][1])
+
+
+def test_the_profiles_expiry_is_an_ordered_options_if_that_comes_first(evening):
+    book = POSITIONS + f"{FIRST},far,SPX,,put,2025-12-19,4700,-100\n"
+    evening.load_positions(write(evening, "far.csv", book))
+    set_job(evening, 'orders.aim = "protect"\nlimits.far.stress_loss = 2e6\n')
+    evening.run()
+    first = value(evening, "SELECT min(expiry) FROM orders WHERE book = 'far' AND strike NOT NULL")
+    assert value(evening, "SELECT DISTINCT expiry FROM pnl_profile WHERE book = 'far'") == first
+    assert first < dt.date(2025, 12, 19)
+
+
+def test_a_real_chains_options_pay_on_the_profiles_level_at_their_expiry(tmp_path, real_data):
+    """Its forwards and its spot close at different times, and SPX settles in the morning."""
+    book = tmp_path / "b.csv"
+    book.write_text(POSITIONS + "2026-07-22,b,SPX,SPX,put,2026-09-18,7400,-100\n")
+    workspace = ws.make(tmp_path / "ws", book, job='underlying = "SPX"\norders.aim = "none"')
+    workspace.load(real_data / "history/spx_spy_2026/SPX_2026-07-22.csv.gz")
+    workspace.run()
+    mark = value(workspace, "SELECT mark FROM book_positions")
+    for point in rows(workspace, "FROM pnl_profile"):
+        owed = 10_000 * max(7400 - point["index_level"], 0)
+        # It is paid at that day's close, some hours' interest later.
+        assert 10_000 * mark - point["pnl_at_expiry"] == pytest.approx(owed, rel=5e-5, abs=1)
 
 
 def test_the_comparison_has_every_choice_and_an_unset_aim_points_to_it(evening):

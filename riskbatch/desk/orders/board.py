@@ -46,6 +46,11 @@ class Account:
         return self.settings.aim or "flatten"
 
     @property
+    def has_expiring_options(self) -> bool:
+        """Of its own, that settle at the next session."""
+        return bool((self.own_options["settles"] <= self.own.conditions.next_session).any())
+
+    @property
     def is_empty(self) -> bool:
         """Of own lines."""
         return not np.abs(self.own.risks["stress"]).max() > 1e-6

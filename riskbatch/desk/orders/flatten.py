@@ -59,6 +59,9 @@ def _problem(board: Board, guards: Sequence[Guard], tried: Sequence[Floats]) -> 
     # An option that must soon be closed again is dearer than its spread.
     costs = board.costs * (1 + is_option * _SHORT_LIFE_DAYS / np.maximum(board.life, 7))
     rest = board.after(np.zeros(len(costs))).risks["moves"][0]
+    if board.account.has_expiring_options:
+        # Options against a risk that ends at the next session would only be sold again after it.
+        rest = rest - _beyond_delta(book["expiring_moves"][0], future["moves"][0])
     # A hedge so far out of the money that it has no risk left would make the programme singular.
     noise = np.maximum(each["noise"], is_option * (1e-6 * future.deviation) ** 2)
     programme = Programme(
@@ -77,6 +80,11 @@ def _problem(board: Board, guards: Sequence[Guard], tried: Sequence[Floats]) -> 
         _ceilings(board, guards, tried, deviation),
         deviation,
     )
+
+
+def _beyond_delta(moves: Floats, future: Floats) -> Floats:
+    """What the best amount of the future leaves of them."""
+    return moves - future * (moves @ future) / (future @ future)
 
 
 def _ceilings(

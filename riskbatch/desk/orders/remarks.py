@@ -76,6 +76,8 @@ def _on_the_market(plan: Plan) -> Iterator[str]:
     buys_options = account.aim != "delta" and not settings.futures_only
     if buys_options and not menu.candidates:
         yield "No option outside the book's own series has a quote and liquidity to hedge with."
+    if buys_options and account.aim == "flatten" and account.has_expiring_options:
+        yield "The options that expire at the next session are hedged in their delta alone."
     if capped := [order.contract.terms.name for order in plan.orders if order.is_capped]:
         share = f"{100 * settings.liquidity_share:g}%"
         yield (

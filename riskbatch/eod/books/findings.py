@@ -14,7 +14,7 @@ from riskbatch.desk.settings import OrderSettings
 from riskbatch.desk.share_notes import share_doubts
 from riskbatch.desk.uncovered import uncovered_doubt
 from riskbatch.eod.books.holdings import DeskHoldings
-from riskbatch.findings import Finding
+from riskbatch.findings import WITH_THE_ORDERS, Finding
 from riskbatch.hedging.marks import Valuation
 from riskbatch.market.day import Market
 
@@ -48,7 +48,10 @@ def book_doubts(
         ]
         if book.uncovered:
             doubts.append(uncovered_doubt(book.uncovered, gross_delta, is_allowed))
-        found.append([*doubts, *book.doubts, *notes, *(expiry_ahead(plan) if plan else ())])
+        doubts += [*book.doubts, *notes, *(expiry_ahead(plan) if plan else ())]
+        if any(doubt.withholds for doubt in doubts):
+            doubts = [it for it in doubts if not it.message.startswith(WITH_THE_ORDERS)]
+        found.append(doubts)
     return found
 
 

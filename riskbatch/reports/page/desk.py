@@ -52,9 +52,13 @@ class DeskBook:
         return sorted(shown, key=lambda cause: -abs(cause[1]))
 
     def profile_charts(self) -> desk_charts.ProfileCharts | None:
+        expiry = self.profile[0]["expiry"] if self.profile else None
+        if expiry and self.orders.is_withheld:
+            # The date may be a withheld order's. A listed Saturday settles up to two days before.
+            held = self.positions.first_option_expiry
+            expiry = expiry if held and (held - expiry).days <= 2 else None
         has_orders = bool(self.orders.orders)
-        shows_expiry = self.positions.has_options or any(it["strike"] for it in self.orders.orders)
-        return desk_charts.profile_charts(self.profile, self.risk, has_orders, shows_expiry)
+        return desk_charts.profile_charts(self.profile, self.risk, has_orders, expiry is not None)
 
     def history_charts(self) -> tuple[Chart | None, Chart | None]:
         return desk_charts.pnl_chart(self.past_pnl), desk_charts.limits_chart(self.past_limits)

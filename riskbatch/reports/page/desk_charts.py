@@ -60,7 +60,7 @@ def profile_charts(
         for move, points in grouped(risk.stress, "index_move_pct").items()
     ]
     today = [*curves("pnl"), Layer(worst, _AMBER, "worst stress, as held", "dots", 3.5)]
-    at_expiry = curves("pnl_at_expiry") if shows_expiry and profile[0]["expiry"] else []
+    at_expiry = curves("pnl_at_expiry") if shows_expiry else []
     heights = [y for layer in today + at_expiry for _, y in layer.points if y is not None]
     limit = next((it["limit_value"] for it in risk.limits if it["measure"] == "stress_loss"), None)
     limits = []

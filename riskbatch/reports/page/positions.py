@@ -46,8 +46,8 @@ class Positions(NamedTuple):
         return any(row["n_barriers"] for row in self.subtotals)
 
     @property
-    def has_options(self) -> bool:
-        return any(row["n_options"] for row in self.subtotals)
+    def first_option_expiry(self) -> dt.date | None:
+        return next((r["expiry"] for r in self.subtotals if r["n_options"] and r["expiry"]), None)
 
 
 def read_positions(scope: Scope, most_lines: int) -> dict[str, Positions]:

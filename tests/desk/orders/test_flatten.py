@@ -22,6 +22,16 @@ def test_a_first_days_orders_buy_back_most_of_the_risk_outside_the_books_own_ser
     assert [o.cost for o in options] == pytest.approx([abs(o.quantity) * 1.5 for o in options])
 
 
+def test_no_option_is_bought_against_a_risk_that_ends_at_the_next_session():
+    expiring = {option("call", 1, 100): -200, option("put", 1, 100): -200}
+    alone, both, lasting = (plan(it) for it in (expiring, STRANGLE | expiring, STRANGLE))
+    assert not any(order.contract.is_option for order in alone.orders)
+    assert "in their delta alone" in " ".join(remarks(both))
+    gamma = [it.after["gamma_units"] - it.before["gamma_units"] for it in (both, lasting)]
+    assert 0 <= gamma[0] < 1.25 * gamma[1]
+    assert abs(alone.before["gamma_units"]) > 5 * gamma[1]
+
+
 def test_orders_once_filled_bring_no_more_and_scale_with_the_book():
     found = plan(STRANGLE)
     assert "pay for itself" in no_trade_reason(plan(STRANGLE, filled(found)))

@@ -125,13 +125,14 @@ def test_withheld_orders_leave_no_trace(desk, both, tmp_path):
     workspace = altered(
         desk,
         tmp_path,
-        """INSERT INTO base.book_doubts BY NAME
+        """UPDATE base.profile_points SET expiry = '2023-06-02';
+           INSERT INTO base.book_doubts BY NAME
            SELECT day_id, portfolio_id, 9 AS ordinal, 'expiry_ahead' AS kind, false AS withholds,
                   'With the orders, the stress loss is 12,345.' AS message FROM base.book_days""",
     )
     shown = words(pages(workspace).desk)
     assert shown.count("No orders are given") == shown.count("Today P&L") == 4
-    assert not re.search("BUY|SELL|(after|With) the orders", shown)
+    assert not re.search("BUY|SELL|(after|With) the orders|2023-06-02", shown)
 
 
 def test_a_day_of_an_earlier_release_has_no_profile_and_says_so(desk, tmp_path):
