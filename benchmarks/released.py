@@ -1,6 +1,6 @@
-"""What a user waits for on a full SPX chain, against the first release in the same run.
+"""What a user waits for on a full SPX chain, against the last release in the same run.
 
-Both have a trained model, earlier nights and a book. This release also has fills and limits.
+Both have a trained model, earlier nights, a book, fills and limits.
 """
 
 import datetime as dt
@@ -31,6 +31,7 @@ from riskbatch.reports.query import query
 
 ROUNDS = 5
 N_NIGHTS, N_POSITIONS = 7, 1000
+NIGHT = "a night on a full chain, load then run"
 QUERY = "select * from hedge_error_summary"
 LIMITS = '[limits."*"]\ndelta_units = 5000\nvega_per_point = 1e5\nvalue_at_risk = 1e7\n'
 
@@ -73,12 +74,11 @@ def build(site: Path | None, home: Path) -> None:
     dates = query(home / "reports.duckdb", days, [recent[-1]])["date"].to_pylist()
     csv.write_csv(lines_of(home, N_POSITIONS, dates[0]).drop_columns("price"), home / "book.csv")
     command("positions", "load", home / "book.csv")
-    if site is None:
-        csv.write_csv(lines_of(home, 10, dates[-1]), home / "fills.csv")
-        command("trades", "load", home / "fills.csv")
-        csv.write_csv(lines_of(home, 3, dates[-1]).drop_columns("date"), home / "idea.csv")
-        with (home / "jobs" / f"{name}.toml").open("a") as job:
-            job.write(LIMITS)
+    csv.write_csv(lines_of(home, 10, dates[-1]), home / "fills.csv")
+    command("trades", "load", home / "fills.csv")
+    csv.write_csv(lines_of(home, 3, dates[-1]).drop_columns("date"), home / "idea.csv")
+    with (home / "jobs" / f"{name}.toml").open("a") as job:
+        job.write(LIMITS)
     command("run", "--from", dates[0])
 
 
@@ -88,16 +88,14 @@ def evening(stored: Path, site: Path | None) -> dict[str, float]:
         def seconds(*arguments: object) -> float:
             return riskbatch("-C", home, *arguments, site=site).seconds
 
-        times = {
-            "night": seconds("load", home / "night") + seconds("run"),
+        return {
+            NIGHT: seconds("load", home / "night") + seconds("run"),
             "status": seconds("status"),
             "hedges": seconds("hedges"),
+            "orders": seconds("orders"),
             "sql": seconds("sql", QUERY),
+            "risk --with": seconds("risk", "--with", home / "idea.csv"),
         }
-        if site is None:
-            times["orders"] = seconds("orders")
-            times["what-if"] = seconds("risk", "--with", home / "idea.csv")
-    return times
 
 
 def measure() -> list[Row]:
@@ -111,17 +109,11 @@ def measure() -> list[Row]:
             for times, found in ((ours, evening(new, None)), (theirs, evening(old, site))):
                 for work, seconds in found.items():
                     times[work].append(seconds)
-    comparisons = (
-        ("a night on a full chain, load then run", "night", "night", 0.65),
-        ("status", "status", "status", 0.5),
-        ("hedges", "hedges", "hedges", 0.5),
-        ("orders", "orders", "hedges", 0.5),
-        ("sql", "sql", "sql", 0.5),
-        ("risk --with", "what-if", "night", 0.5),
-    )
+    best = {work: (min(ours[work]), min(theirs[work])) for work in ours}
+    # A night may take 15% longer than before, and another command half a second.
     return [
-        Row(work, f"{other} at {RELEASE}", min(ours[own]), min(theirs[other]), "s", 1 / share)
-        for work, own, other, share in comparisons
+        Row(work, RELEASE, new, old, "s", 1 / 1.15 if work == NIGHT else old / (old + 0.5))
+        for work, (new, old) in best.items()
     ]
 
 

@@ -123,7 +123,11 @@ def main(homes: Sequence[str]) -> None:
         "1-day 99% VaR: breaches (before adjustment), Kupiec's p, Christoffersen's p",
         ["hedge", "method", *markets],
         (
-            [*key, *(cell.format(**tests[market, *key]) for market in markets)]
+            [
+                key[0].replace("unhedged", "as held"),
+                key[1],
+                *(cell.format(**tests[market, *key]) for market in markets),
+            ]
             for key in dict.fromkeys(key[1:] for key in tests)
         ),
     )
@@ -147,7 +151,7 @@ def main(homes: Sequence[str]) -> None:
         (
             [
                 key[0],
-                "as held" if key[1] == "unhedged" else key[1],
+                key[1].replace("unhedged", "as held"),
                 *(
                     " / ".join(f"{books[m, *key, method]['rate']:.1f}" for method in methods)
                     if (m, *key, methods[0]) in books

@@ -1,6 +1,5 @@
 """Long tasks side by side, each in a process to itself: local ones, or a Dask cluster's."""
 
-import gc
 import logging
 import multiprocessing
 import threading
@@ -111,7 +110,6 @@ def _begin(stopped: Any, sink: Any, level: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
     logging.getLogger().addHandler(_ToParent(sink))
     logging.getLogger("riskbatch").setLevel(level)
-    gc.set_threshold(500_000)
 
 
 def _relay(records: Any) -> None:

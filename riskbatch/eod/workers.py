@@ -1,7 +1,9 @@
 """Pure work on many days, in order: here, on local processes, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
@@ -15,7 +17,7 @@ from concurrent.futures import (
 )
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -49,7 +51,7 @@ class Workers:
                 while len(running) <= 2 * self.count and (
                     some := list(islice(remaining, _TASKS_PER_MESSAGE))
                 ):
-                    running.append(self.executor.submit(_work_through, work, some))
+                    running.append(_submit(self.executor, work, some))
                 if not running:
                     return
                 yield from self._answers(running.popleft())
@@ -64,7 +66,7 @@ class Workers:
         if self.executor is None:
             return partial(work, task)
         try:
-            future = self.executor.submit(_work_through, work, [task])
+            future = _submit(self.executor, work, [task])
         except BrokenExecutor as error:
             raise in_plain_words(error, None) from None
         return lambda: next(self._answers(future))
@@ -158,8 +160,16 @@ def connect(address: str) -> Any:
     return client
 
 
-def _work_through(work: Callable[[Task], Answer], tasks: list[Task]) -> list[Any]:
+def _submit(
+    executor: Executor, work: Callable[[Task], Answer], tasks: list[Task]
+) -> Future[list[Any]]:
+    """An executor would pickle them later, in a thread, while this one goes on using them."""
+    return executor.submit(_work_through, pickle.dumps((work, tasks)))
+
+
+def _work_through(pickled: bytes) -> list[Any]:
     """A failure is returned in its place, so that the days before it are still stored."""
+    work, tasks = pickle.loads(pickled)
     answers: list[Any] = []
     _keep_to_one_thread()
     try:
@@ -169,6 +179,7 @@ def _work_through(work: Callable[[Task], Answer], tasks: list[Task]) -> list[Any
     return answers
 
 
+@cache
 def _keep_to_one_thread() -> None:
     """For good: a Dask worker's threads would otherwise lift the limit under one another."""
     import scipy.linalg  # noqa: F401  (as in `one_thread`)
@@ -179,6 +190,7 @@ def _keep_to_one_thread() -> None:
 def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it, or a killed run's workers would live on."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(500_000)  # as in the command's own process
 
     def watch() -> None:
         parent = multiprocessing.parent_process()
