@@ -16,7 +16,7 @@ install: .venv/installed
 test: install $(OLD_DUCKDB)
 	$(BIN)/python -m compileall -q riskbatch tests
 	RISKBATCH_TEST_OLD_DUCKDB=$(abspath $(OLD_DUCKDB)) OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest -n auto --dist loadfile
+		$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check

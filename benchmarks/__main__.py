@@ -18,7 +18,6 @@ NAMES = (
     "load_speed",
     "long_ledger",
     "backtest",
-    "backfill",
     "large_night",
     "long_history",
     "released",

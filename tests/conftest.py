@@ -7,12 +7,14 @@ import pytest
 from hypothesis import settings
 from sqlalchemy import create_engine, text
 
+from riskbatch.reports.attaching import OFFLINE
 from riskbatch.store.urls import parse_url
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 gc.set_threshold(200_000)  # much as the command line does, and for the same reason
+OFFLINE["threads"] = 1  # of DuckDB; the tests' own processes already fill the cores
 
 for name in ("RISKBATCH_HOME", "RISKBATCH_DATABASE_URL"):
     os.environ.pop(name, None)

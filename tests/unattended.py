@@ -4,15 +4,12 @@ The long one has a model trained by hand on day 55 and one by the schedule at th
 day 64; its results begin on day 61. The short one has three days and no model.
 """
 
-import atexit
 import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from unittest import mock
 
 import pyarrow as pa
@@ -22,7 +19,17 @@ from sqlalchemy import text
 
 from riskbatch import Workspace
 from riskbatch.workspace.folders import open_workspace
-from tests.workspaces import between, day, make, quotes, reports, save, save_book, save_fills
+from tests.workspaces import (
+    between,
+    day,
+    make,
+    quotes,
+    reports,
+    save,
+    save_book,
+    save_fills,
+    scratch,
+)
 
 TRAINED, FIRST, LAST = 55, 61, 67
 JOB = """
@@ -37,13 +44,6 @@ categories = ["naive"]
 [risk]
 scenarios = 100
 """
-
-
-@cache
-def scratch():
-    folder = Path(tempfile.mkdtemp(prefix="riskbatch-tests-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 @cache

@@ -1,6 +1,12 @@
 """Small simulated workspaces, and the comparison of two workspaces' reports."""
 
+import atexit
 import datetime as dt
+import os
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -104,8 +110,23 @@ def save_fills(path, *dates, price=150):
     return path
 
 
+@cache
+def scratch():
+    folder = Path(tempfile.mkdtemp(prefix="riskbatch-tests-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@cache
+def _new():
+    return Workspace.init(scratch() / "new").home
+
+
 def make(home, *files, job=JOB):
-    workspace = Workspace.init(home)
+    if "RISKBATCH_DATABASE_URL" in os.environ or Path(home, "riskbatch.db").exists():
+        workspace = Workspace.init(home)
+    else:  # a copy is much quicker than the migrations and the views
+        workspace = Workspace(shutil.copytree(_new(), home, dirs_exist_ok=True))
     if job:
         (workspace.home / "jobs" / "sim.toml").write_text(job)
     if files:
