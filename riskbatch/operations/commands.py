@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import select
-
 from riskbatch.eod import run as job
 from riskbatch.eod.context import JobContext
 from riskbatch.eod.training import TrainReport
@@ -21,11 +19,10 @@ from riskbatch.operations.running.underlying_run import (
     explain,
     failed,
     record_failure,
+    record_recovery,
     run_here,
 )
 from riskbatch.stopping import stop_if_requested
-from riskbatch.store.access import journal
-from riskbatch.store.schema.log import Run
 from riskbatch.workspace.folders import OpenWorkspace, open_workspace
 from riskbatch.workspace.job import read_jobs
 from riskbatch.workspace.timetable import utc_now
@@ -132,7 +129,7 @@ def conclude(workspace: OpenWorkspace, troubles: Troubles, now: dt.datetime) -> 
     for command, step in (("publish", publish), ("report", _write_sound_page)):
         try:
             step(workspace)
-            if _record_recovery(workspace, command):
+            if record_recovery(workspace, None, command):
                 publish(workspace)  # or the reports would show the failure as open
                 step(workspace)
         except Exception as error:
@@ -168,17 +165,6 @@ def _loaded(workspace: OpenWorkspace, only: str | None) -> list[str]:
     if names := list(workspace.underlyings(only)):
         return names
     raise RiskbatchError("Nothing is loaded yet; begin with `riskbatch load FILE`.")
-
-
-def _record_recovery(workspace: OpenWorkspace, command: str) -> bool:
-    """Publishing is logged only when it fails, and when it next succeeds."""
-    latest = select(Run.status).filter_by(command=command).order_by(Run.id.desc()).limit(1)
-    with workspace.database.read() as connection:
-        if connection.scalar(latest) != "failed":
-            return False
-    with workspace.database.write() as connection:
-        journal.record_run(connection, None, None, command, "ok", "The failure is made good.")
-    return True
 
 
 def _in_words(troubles: Troubles) -> list[str]:

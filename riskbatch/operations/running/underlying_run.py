@@ -71,7 +71,7 @@ def run_here(
         with open_workers(workers, cluster) as pool:
             report = job.run(JobContext(workspace, own, number), *span, pool)
         health.note_next_night(workspace, own, number)
-        _record_recovery(workspace, number)
+        record_recovery(workspace, number, "run")
     except Exception as error:
         stop_if_requested()
         return failed(workspace, name, error)
@@ -80,16 +80,6 @@ def run_here(
     (day, why), n_more = next(iter(report.failed.items())), len(report.failed) - 1
     others = f" ({n_more} more days failed; see runs.)" if n_more else ""
     return RunOutcome(report, [alerts.failure(name, f"{day} has no market: {why}{others}", day)])
-
-
-def _record_recovery(workspace: OpenWorkspace, number: int) -> None:
-    """A run without a new day logs nothing, so a failure before it would stay on the page."""
-    attempts = select(Run.status, Run.date).filter_by(underlying_id=number, command="run")
-    with workspace.database.read() as connection:
-        last = connection.execute(attempts.order_by(Run.id.desc()).limit(1)).first()
-    if last and last.status == "failed" and last.date is None:
-        with workspace.database.write() as connection:
-            journal.record_run(connection, number, None, "run", "ok", "The failure is made good.")
 
 
 def run_in_worker(
@@ -131,6 +121,21 @@ def record_failure(
     with suppress(DatabaseError), workspace.database.write() as connection:
         journal.record_run(connection, number, date, command, "failed", message)
     return alerts.failure(None, message, date)
+
+
+def record_recovery(workspace: OpenWorkspace, number: int | None, command: str) -> bool:
+    """Log a success after a failure that names no day, which would otherwise stay open.
+
+    Publishing, and a run without a new day, log nothing else when they succeed.
+    """
+    attempts = select(Run.status, Run.date).filter_by(underlying_id=number, command=command)
+    with workspace.database.read() as connection:
+        last = connection.execute(attempts.order_by(Run.id.desc()).limit(1)).first()
+    if last is None or last.status != "failed" or last.date is not None:
+        return False
+    with workspace.database.write() as connection:
+        journal.record_run(connection, number, None, command, "ok", "The failure is made good.")
+    return True
 
 
 def explain(error: Exception) -> str:
